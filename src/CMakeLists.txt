@@ -1,8 +1,8 @@
 add_library(kbo SHARED)
 add_library(kbo::kbo ALIAS kbo)
 kbo_internal(kbo)
-kbo_sources(kbo support simd parallel swarm storage problem problem/* evaluate search search/* job job/*
-            api learning study)
+kbo_sources(kbo base/* formula table simulator simulator/* problem engine engine/* methods methods/*
+            methods/*/* api api/* train study)
 set_target_properties(kbo PROPERTIES
   VERSION ${PROJECT_VERSION}
   SOVERSION ${PROJECT_VERSION_MAJOR}.${PROJECT_VERSION_MINOR}
@@ -11,11 +11,11 @@ target_compile_features(kbo PUBLIC cxx_std_20)
 target_include_directories(kbo PUBLIC
   $<BUILD_INTERFACE:${PROJECT_SOURCE_DIR}/include>
   $<INSTALL_INTERFACE:${CMAKE_INSTALL_INCLUDEDIR}>)
-set_source_files_properties(support/version.cpp PROPERTIES
+set_source_files_properties(base/support/version.cpp PROPERTIES
   COMPILE_DEFINITIONS KBO_VERSION="${PROJECT_VERSION}")
 # Interleaves the long dependency chains of a step's kernels, which GCC does not do on x86 by itself.
-set_source_files_properties(swarm/rule.cpp simd/random.cpp problem/test_formulas.cpp PROPERTIES
-  COMPILE_OPTIONS $<$<CXX_COMPILER_ID:GNU>:-fschedule-insns>)
+set_source_files_properties(methods/kinetic/rule.cpp base/simd/random.cpp problem/test_formulas.cpp
+  PROPERTIES COMPILE_OPTIONS $<$<CXX_COMPILER_ID:GNU>:-fschedule-insns>)
 # Calls within the library go straight to its own functions, and may be inlined.
 target_compile_options(kbo PRIVATE -fno-semantic-interposition -fvisibility-inlines-hidden)
 # A project that fetches kbo and names no build type still gets a fast solver.
@@ -32,7 +32,7 @@ target_link_libraries(kbo
   PRIVATE hwy::hwy ${HDF5_C_LIBRARIES} muparser::muparser ZLIB::ZLIB ${CMAKE_DL_LIBS})
 if(NOT kbo_mpi_library)
   target_include_directories(kbo BEFORE PUBLIC
-    $<BUILD_INTERFACE:${CMAKE_CURRENT_SOURCE_DIR}/parallel/serial>
+    $<BUILD_INTERFACE:${CMAKE_CURRENT_SOURCE_DIR}/base/parallel/serial>
     $<INSTALL_INTERFACE:${CMAKE_INSTALL_INCLUDEDIR}/kbo/serial>)
 endif()
 

@@ -4,7 +4,7 @@
 #include <algorithm>
 #include <cmath>
 
-#include "search/swarm_search.hpp"
+#include "methods/kinetic/swarm_search.hpp"
 #include "simd/stream.hpp"
 
 namespace kbo {

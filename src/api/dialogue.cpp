@@ -4,9 +4,9 @@
 #include <utility>
 
 #include "api/library_run.hpp"
-#include "evaluate/caller.hpp"
+#include "engine/executors/caller.hpp"
 #include "kbo/error.hpp"
-#include "search/methods.hpp"
+#include "methods/methods.hpp"
 #include "support/config.hpp"
 
 namespace kbo::detail {

@@ -5,9 +5,9 @@
 #include <algorithm>
 #include <functional>
 
-#include "job/library_checks.hpp"
-#include "job/run.hpp"
-#include "job/run_store.hpp"
+#include "api/run/library_checks.hpp"
+#include "api/run/run.hpp"
+#include "api/run/run_store.hpp"
 #include "parallel/fault.hpp"
 #include "problem/evaluation_seed.hpp"
 #include "problem/pointwise.hpp"

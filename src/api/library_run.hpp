@@ -2,7 +2,7 @@
 
 #include <optional>
 
-#include "job/run.hpp"
+#include "api/run/run.hpp"
 #include "kbo/detail/engine.hpp"
 #include "problem/problem.hpp"
 #include "storage/file_reader.hpp"

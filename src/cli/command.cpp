@@ -5,7 +5,7 @@
 #include <algorithm>
 
 #include "cli/printing.hpp"
-#include "job/job.hpp"
+#include "engine/job.hpp"
 #include "parallel/launch.hpp"
 #include "storage/file_reader.hpp"
 #include "support/text.hpp"

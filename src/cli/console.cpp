@@ -6,8 +6,8 @@
 
 #include "cli/printing.hpp"
 #include "cli/signals.hpp"
-#include "evaluate/farm.hpp"
-#include "job/loop.hpp"
+#include "engine/executors/farm.hpp"
+#include "engine/loop.hpp"
 
 namespace kbo {
 namespace {

@@ -6,8 +6,8 @@
 
 #include "cli/command.hpp"
 #include "cli/progress.hpp"
-#include "job/counters.hpp"
-#include "job/monitor.hpp"
+#include "engine/counters.hpp"
+#include "engine/observers/monitor.hpp"
 #include "kbo/settings.hpp"
 
 namespace kbo {

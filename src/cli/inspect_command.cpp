@@ -1,10 +1,10 @@
 #include <fmt/core.h>
 
+#include "api/run/evaluations.hpp"
+#include "api/run/run_store.hpp"
 #include "cli/command.hpp"
 #include "cli/printing.hpp"
 #include "cli/signals.hpp"
-#include "job/evaluations.hpp"
-#include "job/run_store.hpp"
 #include "parallel/fault.hpp"
 #include "storage/csv_writer.hpp"
 #include "storage/destination.hpp"

@@ -2,7 +2,7 @@
 
 #include <cmath>
 
-#include "evaluate/scorer.hpp"
+#include "engine/scorer.hpp"
 #include "simd/dispatch.hpp"
 
 namespace kbo {

@@ -9,7 +9,7 @@
 #include "cli/signals.hpp"
 #include "kbo/error.hpp"
 #include "parallel/launch.hpp"
-#include "problem/external/plugin_host.hpp"
+#include "simulator/plugin_host.hpp"
 #include "support/text.hpp"
 #include "support/version.hpp"
 

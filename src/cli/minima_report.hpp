@@ -4,7 +4,7 @@
 #include <string>
 
 #include "cli/json.hpp"
-#include "job/outcome.hpp"
+#include "engine/outcome.hpp"
 #include "problem/variable.hpp"
 
 namespace kbo {

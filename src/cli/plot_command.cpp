@@ -3,13 +3,13 @@
 #include <cmath>
 #include <filesystem>
 
+#include "api/run/run_store.hpp"
 #include "cli/command.hpp"
 #include "cli/json.hpp"
 #include "cli/plot_inputs.hpp"
 #include "cli/plot_python.hpp"
 #include "cli/printing.hpp"
 #include "cli/signals.hpp"
-#include "job/run_store.hpp"
 #include "parallel/fault.hpp"
 #include "storage/destination.hpp"
 #include "study/sweep.hpp"

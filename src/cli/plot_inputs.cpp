@@ -1,9 +1,9 @@
 #include "cli/plot_inputs.hpp"
 
+#include "api/run/evaluations.hpp"
+#include "api/run/run_spec.hpp"
+#include "api/run/run_store.hpp"
 #include "cli/landscape.hpp"
-#include "job/evaluations.hpp"
-#include "job/run_spec.hpp"
-#include "job/run_store.hpp"
 #include "kbo/error.hpp"
 #include "storage/disk.hpp"
 #include "storage/file_writer.hpp"

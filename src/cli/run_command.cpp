@@ -2,18 +2,18 @@
 
 #include <algorithm>
 
+#include "api/run/run.hpp"
+#include "api/run/run_store.hpp"
 #include "cli/command.hpp"
 #include "cli/console.hpp"
 #include "cli/run_report.hpp"
 #include "cli/signals.hpp"
 #include "cli/stored_paths.hpp"
 #include "cli/watchdog.hpp"
-#include "job/run.hpp"
-#include "job/run_store.hpp"
+#include "methods/method_options.hpp"
+#include "methods/methods.hpp"
 #include "parallel/fault.hpp"
 #include "parallel/launch.hpp"
-#include "search/methods.hpp"
-#include "search/search_options.hpp"
 
 namespace kbo {
 namespace {

@@ -7,7 +7,7 @@
 
 #include "cli/fit_report.hpp"
 #include "cli/minima_report.hpp"
-#include "search/methods.hpp"
+#include "methods/methods.hpp"
 #include "support/text.hpp"
 
 namespace kbo {

@@ -5,7 +5,7 @@
 #include "cli/json.hpp"
 #include "cli/named_values.hpp"
 #include "cli/printing.hpp"
-#include "job/outcome.hpp"
+#include "engine/outcome.hpp"
 #include "problem/problem.hpp"
 
 // A run's result for programs and for people.

@@ -11,7 +11,7 @@
 #include <cstring>
 #include <string>
 
-#include "problem/external/plugin_guard.hpp"
+#include "simulator/plugin_guard.hpp"
 
 namespace kbo {
 namespace {

@@ -11,10 +11,10 @@
 #include "cli/signals.hpp"
 #include "cli/study_report.hpp"
 #include "cli/watchdog.hpp"
-#include "job/job.hpp"
+#include "engine/job.hpp"
+#include "methods/method_options.hpp"
 #include "parallel/fault.hpp"
 #include "parallel/launch.hpp"
-#include "search/search_options.hpp"
 #include "study/study.hpp"
 #include "support/text.hpp"
 

@@ -5,11 +5,11 @@
 #include "cli/signals.hpp"
 #include "cli/stored_paths.hpp"
 #include "cli/train_report.hpp"
-#include "learning/network_task.hpp"
-#include "learning/training_options.hpp"
 #include "parallel/launch.hpp"
 #include "storage/destination.hpp"
 #include "support/text.hpp"
+#include "train/network_task.hpp"
+#include "train/training_options.hpp"
 
 namespace kbo {
 namespace {

@@ -4,8 +4,8 @@
 
 #include "cli/json.hpp"
 #include "cli/printing.hpp"
-#include "learning/training_state.hpp"
 #include "support/options.hpp"
+#include "train/training_state.hpp"
 
 // A training's result for programs and for people.
 namespace kbo {

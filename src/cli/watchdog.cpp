@@ -9,7 +9,7 @@
 #include "cli/printing.hpp"
 #include "cli/signals.hpp"
 #include "parallel/launch.hpp"
-#include "problem/external/plugin_guard.hpp"
+#include "simulator/plugin_guard.hpp"
 
 namespace kbo {
 

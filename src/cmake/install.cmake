@@ -10,7 +10,7 @@ set_target_properties(kbo PROPERTIES INSTALL_RPATH_USE_LINK_PATH ON)
 install(TARGETS kbo EXPORT kbo)
 install(DIRECTORY ${PROJECT_SOURCE_DIR}/include/kbo TYPE INCLUDE)
 if(NOT kbo_mpi_library)
-  install(DIRECTORY parallel/serial DESTINATION ${CMAKE_INSTALL_INCLUDEDIR}/kbo)
+  install(DIRECTORY base/parallel/serial DESTINATION ${CMAKE_INSTALL_INCLUDEDIR}/kbo)
 endif()
 
 install(EXPORT kbo NAMESPACE kbo:: FILE kbo-targets.cmake DESTINATION ${package_folder})

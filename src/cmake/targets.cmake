@@ -43,7 +43,7 @@ find_package(hwy 1.0 REQUIRED)
 
 # Gives a target the private headers, the warnings and the floating-point rules.
 function(kbo_internal target)
-  target_include_directories(${target} PRIVATE ${PROJECT_SOURCE_DIR}/src)
+  target_include_directories(${target} PRIVATE ${PROJECT_SOURCE_DIR}/src ${PROJECT_SOURCE_DIR}/src/base)
   target_compile_options(${target} PRIVATE
     -Wall -Wextra -Wpedantic -Wshadow $<$<BOOL:${KBO_WARNINGS_AS_ERRORS}>:-Werror>
     # GCC raises the first falsely inside std::string, and the second in a unity build.

@@ -6,8 +6,8 @@
 #include <cmath>
 #include <set>
 
+#include "formula/tokens.hpp"
 #include "kbo/error.hpp"
-#include "problem/formula/tokens.hpp"
 #include "support/numbers.hpp"
 #include "support/text.hpp"
 

@@ -7,7 +7,7 @@
 #include <vector>
 
 #include "parallel/communicator.hpp"
-#include "problem/data/table.hpp"
+#include "table/table.hpp"
 
 namespace kbo {
 

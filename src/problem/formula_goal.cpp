@@ -3,7 +3,7 @@
 #include <algorithm>
 #include <utility>
 
-#include "problem/formula/machine.hpp"
+#include "formula/machine.hpp"
 
 namespace kbo {
 namespace {

@@ -5,8 +5,8 @@
 #include <optional>
 #include <vector>
 
+#include "formula/program.hpp"
 #include "problem/fit_data.hpp"
-#include "problem/formula/program.hpp"
 #include "problem/goal.hpp"
 
 namespace kbo {

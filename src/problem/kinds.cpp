@@ -6,7 +6,7 @@
 #include <utility>
 
 #include "problem/builtin.hpp"
-#include "problem/external/plugin_host.hpp"
+#include "simulator/plugin_host.hpp"
 
 namespace kbo {
 namespace {

@@ -4,14 +4,14 @@
 #include <cmath>
 #include <utility>
 
+#include "formula/machine.hpp"
+#include "formula/pitfalls.hpp"
 #include "kbo/error.hpp"
 #include "parallel/fault.hpp"
 #include "problem/builtin.hpp"
 #include "problem/declarations.hpp"
-#include "problem/formula/machine.hpp"
-#include "problem/formula/model.hpp"
-#include "problem/formula/pitfalls.hpp"
 #include "problem/formula_goal.hpp"
+#include "problem/formula_model.hpp"
 #include "problem/kinds.hpp"
 #include "problem/space.hpp"
 #include "simd/dispatch.hpp"

@@ -7,13 +7,13 @@
 #include <filesystem>
 #include <utility>
 
+#include "formula/syntax.hpp"
 #include "kbo/error.hpp"
 #include "problem/bounds.hpp"
 #include "problem/builtin.hpp"
 #include "problem/declarations.hpp"
-#include "problem/external/plugin.hpp"
-#include "problem/formula/syntax.hpp"
 #include "problem/kinds.hpp"
+#include "simulator/plugin.hpp"
 #include "support/infinity.hpp"
 #include "support/text.hpp"
 

@@ -11,15 +11,15 @@
 #include "kbo/box.hpp"
 #include "kbo/settings.hpp"
 #include "parallel/communicator.hpp"
-#include "problem/data/table.hpp"
 #include "problem/encoding.hpp"
-#include "problem/external/command.hpp"
 #include "problem/fit_data.hpp"
 #include "problem/goal.hpp"
 #include "problem/objective.hpp"
 #include "problem/variable.hpp"
 #include "problem/workers.hpp"
+#include "simulator/command.hpp"
 #include "support/options.hpp"
+#include "table/table.hpp"
 
 namespace kbo {
 

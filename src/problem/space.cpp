@@ -8,8 +8,8 @@
 
 #include "kbo/error.hpp"
 #include "problem/bounds.hpp"
+#include "problem/domain.hpp"
 #include "problem/variable_encoding.hpp"
-#include "swarm/domain.hpp"
 
 namespace kbo {
 namespace {

@@ -6,10 +6,10 @@
 #include <cmath>
 #include <map>
 
+#include "formula/names.hpp"
 #include "kbo/error.hpp"
 #include "problem/bounds.hpp"
 #include "problem/declarations.hpp"
-#include "problem/formula/names.hpp"
 #include "problem/problem.hpp"
 #include "support/infinity.hpp"
 #include "support/numbers.hpp"

@@ -4,7 +4,7 @@
 #include <optional>
 #include <vector>
 
-#include "job/monitor.hpp"
+#include "engine/observers/monitor.hpp"
 #include "parallel/shared_counters.hpp"
 #include "study/teams.hpp"
 #include "support/stopwatch.hpp"

@@ -8,7 +8,7 @@
 #include <set>
 
 #include "kbo/error.hpp"
-#include "search/methods.hpp"
+#include "methods/methods.hpp"
 #include "study/record.hpp"
 #include "support/memory.hpp"
 #include "support/text.hpp"

@@ -4,7 +4,7 @@
 #include <cmath>
 #include <cstring>
 
-#include "job/estimates/fit_store.hpp"
+#include "methods/estimate/fit_store.hpp"
 #include "storage/checksum.hpp"
 #include "support/text.hpp"
 

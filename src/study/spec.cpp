@@ -3,7 +3,7 @@
 #include <fmt/core.h>
 
 #include "kbo/error.hpp"
-#include "search/search_options.hpp"
+#include "methods/method_options.hpp"
 #include "support/numbers.hpp"
 #include "support/text.hpp"
 

@@ -4,7 +4,7 @@
 
 #include <filesystem>
 
-#include "job/run_spec.hpp"
+#include "api/run/run_spec.hpp"
 #include "parallel/fault.hpp"
 #include "support/stopwatch.hpp"
 

@@ -2,7 +2,7 @@
 
 #include <set>
 
-#include "job/run_spec.hpp"
+#include "api/run/run_spec.hpp"
 #include "parallel/fault.hpp"
 #include "storage/disk.hpp"
 #include "study/journal.hpp"

@@ -5,7 +5,7 @@
 #include <cmath>
 #include <random>
 
-#include "job/estimates/fit_store.hpp"
+#include "methods/estimate/fit_store.hpp"
 #include "problem/problem_store.hpp"
 #include "storage/settings_store.hpp"
 #include "study/journal.hpp"

@@ -6,7 +6,7 @@
 #include <array>
 #include <cstring>
 
-#include "evaluate/ledger.hpp"
+#include "engine/ledger.hpp"
 #include "parallel/fault.hpp"
 #include "storage/checksum.hpp"
 #include "study/dealer.hpp"

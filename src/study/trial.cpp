@@ -3,8 +3,8 @@
 #include <algorithm>
 #include <cmath>
 
-#include "evaluate/ledger.hpp"
-#include "job/run.hpp"
+#include "api/run/run.hpp"
+#include "engine/ledger.hpp"
 #include "kbo/error.hpp"
 #include "storage/checksum.hpp"
 #include "support/utf8.hpp"

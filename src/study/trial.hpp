@@ -4,7 +4,7 @@
 #include <optional>
 #include <string>
 
-#include "job/monitor.hpp"
+#include "engine/observers/monitor.hpp"
 #include "parallel/communicator.hpp"
 #include "study/record.hpp"
 

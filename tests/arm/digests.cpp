@@ -6,15 +6,15 @@
 #include <cstdio>
 #include <vector>
 
-#include "learning/product.hpp"
-#include "learning/softmax.hpp"
-#include "problem/formula/kernels.hpp"
+#include "formula/kernels.hpp"
+#include "methods/kinetic/consensus.hpp"
+#include "methods/kinetic/exchange.hpp"
+#include "methods/kinetic/interaction.hpp"
 #include "problem/test_formulas.hpp"
 #include "simd/dispatch.hpp"
 #include "simd/rows.hpp"
-#include "swarm/consensus.hpp"
-#include "swarm/exchange.hpp"
-#include "swarm/interaction.hpp"
+#include "train/product.hpp"
+#include "train/softmax.hpp"
 
 namespace kbo {
 namespace {

@@ -13,11 +13,13 @@ mkdir -p "$work/include"
 ln -sf /usr/include/{hwy,fmt,eigen3/Eigen} "$work/include"
 
 flags=(-std=c++20 -O2 -ffp-contract=off -fno-math-errno -Wall -Wextra -Wno-psabi -DFMT_HEADER_ONLY
-  -DHWY_BROKEN_EMU128=0 -Isrc -Iinclude -Isrc/parallel/serial -isystem "$work/include")
+  -DHWY_BROKEN_EMU128=0 -Isrc -Isrc/base -Iinclude -Isrc/base/parallel/serial
+  -isystem "$work/include")
 arm=(aarch64-linux-gnu-g++ "${flags[@]}" -DTOOLCHAIN_MISS_SYS_AUXV_H -ffunction-sections)
 
-printf '#include "%s.cpp"\n' simd/{dispatch,stream} parallel/{communicator,fault,row_sum} \
-  swarm/{consensus,domain,exchange,interaction,swarm} support/{memory,text,numbers,utf8} \
+printf '#include "%s.cpp"\n' simd/{dispatch,stream} parallel/{communicator,fault,row_sum,swarm} \
+  methods/kinetic/{consensus,exchange,interaction} problem/domain \
+  support/{memory,text,numbers,utf8} \
   "$PWD/tests/arm/digests" >"$work/rest.cpp"
 mapfile -t kernels < <(grep -rl --include='*.cpp' hwy/foreach_target.h src)
 objects=()

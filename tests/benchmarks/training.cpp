@@ -15,12 +15,12 @@
 #include <cstdlib>
 #include <thread>
 
-#include "learning/network_task.hpp"
-#include "learning/product.hpp"
-#include "learning/training_options.hpp"
 #include "parallel/launch.hpp"
 #include "simd/dispatch.hpp"
 #include "simd/random.hpp"
+#include "train/network_task.hpp"
+#include "train/product.hpp"
+#include "train/training_options.hpp"
 
 namespace kbo {
 namespace {

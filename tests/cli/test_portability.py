@@ -136,4 +136,4 @@ def test_the_stand_in_for_mpi_has_every_name_in_use():
     used = names_in(*sources)
 
     assert "MPI_Allreduce" in used
-    assert used - names_in(ROOT / "src/parallel/serial/mpi.h") == set()
+    assert used - names_in(ROOT / "src/base/parallel/serial/mpi.h") == set()

@@ -2,9 +2,9 @@
 
 #include <stdexcept>
 
+#include "methods/kinetic/thinning.hpp"
 #include "problem/builtin.hpp"
 #include "simd/dispatch.hpp"
-#include "swarm/thinning.hpp"
 #include "tests/mpi/world.hpp"
 #include "tests/support/point_objective.hpp"
 #include "tests/support/runs.hpp"

@@ -4,7 +4,7 @@
 #include <memory>
 #include <utility>
 
-#include "job/run.hpp"
+#include "api/run/run.hpp"
 #include "problem/space.hpp"
 
 namespace kbo {

@@ -8,7 +8,7 @@
 #include <span>
 #include <vector>
 
-#include "search/search.hpp"
+#include "engine/search.hpp"
 #include "simd/dispatch.hpp"
 
 namespace kbo {

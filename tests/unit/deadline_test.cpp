@@ -1,4 +1,4 @@
-#include "job/deadline.hpp"
+#include "engine/deadline.hpp"
 
 #include <gtest/gtest.h>
 

@@ -1,4 +1,4 @@
-#include "job/estimates/error_bars.hpp"
+#include "methods/estimate/error_bars.hpp"
 
 #include <fmt/core.h>
 #include <gmock/gmock.h>

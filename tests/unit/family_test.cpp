@@ -6,9 +6,9 @@
 #include <vector>
 
 #include "docs/examples/own_rule.hpp"
+#include "methods/kinetic/interaction.hpp"
 #include "simd/random.hpp"
 #include "support/infinity.hpp"
-#include "swarm/interaction.hpp"
 #include "tests/support/point_objective.hpp"
 #include "tests/support/runs.hpp"
 #include "tests/unit/each_simd.hpp"

@@ -3,9 +3,9 @@
 #include <cmath>
 #include <numbers>
 
+#include "parallel/swarm.hpp"
 #include "problem/builtin.hpp"
 #include "problem/sgd_trap.hpp"
-#include "swarm/swarm.hpp"
 #include "tests/unit/each_simd.hpp"
 
 namespace kbo {

@@ -1,4 +1,4 @@
-#include "evaluate/ledger.hpp"
+#include "engine/ledger.hpp"
 
 #include <gtest/gtest.h>
 #include <sys/resource.h>

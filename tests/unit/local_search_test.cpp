@@ -7,9 +7,9 @@
 #include <ostream>
 #include <string>
 
+#include "methods/optimize/local/projection.hpp"
+#include "methods/optimize/portfolio.hpp"
 #include "problem/space.hpp"
-#include "search/models/projection.hpp"
-#include "search/portfolio/portfolio.hpp"
 #include "simd/stream.hpp"
 #include "tests/support/search_driver.hpp"
 

@@ -4,7 +4,7 @@
 #include <memory>
 
 #include "kbo/minimize.hpp"
-#include "search/minima/minima_search.hpp"
+#include "methods/optimize/minima/minima_search.hpp"
 #include "tests/support/search_driver.hpp"
 
 namespace kbo {

@@ -10,11 +10,11 @@
 #include <cstdlib>
 #include <ctime>
 
-#include "problem/data/table.hpp"
 #include "simd/stream.hpp"
 #include "support/config.hpp"
 #include "support/numbers.hpp"
 #include "support/text.hpp"
+#include "table/table.hpp"
 
 namespace kbo {
 namespace {

@@ -3,9 +3,9 @@
 #include <cmath>
 #include <numeric>
 
-#include "search/portfolio/cma.hpp"
-#include "search/portfolio/kernels.hpp"
-#include "search/portfolio/quadratic.hpp"
+#include "methods/optimize/cma.hpp"
+#include "methods/optimize/kernels.hpp"
+#include "methods/optimize/quadratic.hpp"
 #include "tests/unit/each_simd.hpp"
 
 namespace kbo::portfolio {

@@ -1,5 +1,5 @@
 // The portfolio as a Search, without a run around it.
-#include "search/portfolio/portfolio.hpp"
+#include "methods/optimize/portfolio.hpp"
 
 #include <gtest/gtest.h>
 

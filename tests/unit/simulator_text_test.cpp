@@ -10,8 +10,8 @@
 #include <vector>
 
 #include "kbo/error.hpp"
-#include "problem/external/reading.hpp"
-#include "problem/external/template.hpp"
+#include "simulator/reading.hpp"
+#include "simulator/template.hpp"
 
 namespace kbo {
 namespace {

@@ -1,4 +1,4 @@
-#include "swarm/swarm.hpp"
+#include "parallel/swarm.hpp"
 
 #include <gtest/gtest.h>
 
@@ -6,11 +6,11 @@
 #include <cmath>
 #include <limits>
 
+#include "methods/kinetic/consensus.hpp"
+#include "methods/kinetic/interaction.hpp"
+#include "methods/kinetic/spread.hpp"
+#include "methods/kinetic/thinning.hpp"
 #include "simd/random.hpp"
-#include "swarm/consensus.hpp"
-#include "swarm/interaction.hpp"
-#include "swarm/spread.hpp"
-#include "swarm/thinning.hpp"
 #include "tests/unit/each_simd.hpp"
 
 #include "support/infinity.hpp"

@@ -1,4 +1,4 @@
-#include "problem/data/table.hpp"
+#include "table/table.hpp"
 
 #include <fmt/core.h>
 #include <gmock/gmock.h>

@@ -7,12 +7,12 @@
 #include <cmath>
 
 #include "api/library_run.hpp"
-#include "job/deadline.hpp"
-#include "job/library_checks.hpp"
+#include "api/run/library_checks.hpp"
+#include "engine/deadline.hpp"
+#include "methods/method_options.hpp"
 #include "parallel/native.hpp"
 #include "python/binding/report.hpp"
 #include "python/binding/source.hpp"
-#include "search/search_options.hpp"
 #include "study/study.hpp"
 #include "support/config.hpp"
 

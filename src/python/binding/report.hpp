@@ -2,7 +2,7 @@
 
 #include <string>
 
-#include "job/outcome.hpp"
+#include "engine/outcome.hpp"
 #include "problem/problem.hpp"
 #include "study/study_store.hpp"
 

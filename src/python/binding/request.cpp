@@ -2,8 +2,8 @@
 
 #include <numeric>
 
+#include "api/run/run_store.hpp"
 #include "cli/json.hpp"
-#include "job/run_store.hpp"
 #include "storage/file_reader.hpp"
 #include "study/plan.hpp"
 #include "support/config.hpp"

@@ -4,7 +4,7 @@
 #include <utility>
 #include <vector>
 
-#include "job/run_spec.hpp"
+#include "api/run/run_spec.hpp"
 #include "study/spec.hpp"
 
 // The program's option tables, and what they make of a call's arguments.

@@ -4,8 +4,8 @@
 #include <exception>
 #include <span>
 
+#include "methods/optimize/portfolio.hpp"
 #include "problem/space.hpp"
-#include "search/portfolio/portfolio.hpp"
 #include "tests/support/search_driver.hpp"
 
 /// `evaluate` reads `point`, fills `outputs` as suites.py describes, and says whether to go on.

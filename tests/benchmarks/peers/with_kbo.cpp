@@ -1,5 +1,5 @@
 #include "contenders.hpp"
-#include "search/portfolio/portfolio.hpp"
+#include "methods/optimize/portfolio.hpp"
 #include "tests/support/runs.hpp"
 
 namespace kbo::peers {

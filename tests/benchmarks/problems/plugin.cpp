@@ -5,8 +5,8 @@
 #include <algorithm>
 #include <vector>
 
+#include "api/run/run.hpp"
 #include "functions.hpp"
-#include "job/run.hpp"
 #include "kbo/minimize.hpp"
 #include "problem/problem.hpp"
 

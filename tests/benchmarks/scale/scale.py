@@ -1,6 +1,6 @@
 """A SIMULATION of large jobs with SimGrid's SMPI, as in docs/performance.md.
 
-It links a build's own objects with src/parallel compiled against SMPI, and so needs Debian's
+It links a build's own objects with src/base/parallel compiled against SMPI, and so needs Debian's
 libsimgrid-dev and a build with benchmarks. All ranks share one process: the weak row for 4096 ranks
 takes 7 GB of memory.
 """
@@ -49,8 +49,9 @@ CONFIGURATION = {
 def build_program():
     work.mkdir(exist_ok=True)
     flags = ["-std=c++20", "-O2", "-fPIC", "-ffp-contract=off", "-isystem/usr/include/smpi"]
-    flags += [f"-I{ROOT}/src", f"-I{ROOT}/include", "-isystem/usr/include/eigen3"]
-    own = [path for path in ROOT.glob("src/parallel/*.cpp") if "hwy/" not in path.read_text()]
+    flags += [f"-I{ROOT}/{folder}" for folder in ("src", "src/base", "include")]
+    flags += ["-isystem/usr/include/eigen3"]
+    own = [path for path in ROOT.glob("src/base/parallel/*.cpp") if "hwy/" not in path.read_text()]
     (work / "parallel.cpp").write_text("".join(f'#include "{path}"\n' for path in own))
     for source in [work / "parallel.cpp", HERE / "simulated.cpp"]:
         subprocess.run(["c++", *flags, "-c", source], cwd=work, check=True)

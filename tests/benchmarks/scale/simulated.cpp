@@ -13,7 +13,7 @@
 #include <chrono>
 #include <cmath>
 
-#include "job/run.hpp"
+#include "api/run/run.hpp"
 #include "parallel/native.hpp"
 #include "study/study.hpp"
 

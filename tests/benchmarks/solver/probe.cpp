@@ -11,7 +11,7 @@
 #include <string>
 #include <vector>
 
-#include "job/run.hpp"
+#include "api/run/run.hpp"
 #include "parallel/launch.hpp"
 #include "plain_loop.hpp"
 #include "simd/dispatch.hpp"

@@ -5,7 +5,7 @@
 #include <queue>
 
 #include "job.hpp"
-#include "search/portfolio/portfolio.hpp"
+#include "methods/optimize/portfolio.hpp"
 #include "simd/stream.hpp"
 #include "tests/support/search_driver.hpp"
 

@@ -1,0 +1,54 @@
+#include "api/run/idle_workers.hpp"
+
+#include <fmt/format.h>
+
+#include "parallel/layout.hpp"
+#include "problem/problem.hpp"
+
+namespace kbo {
+namespace {
+
+/// An objective in this process may be so cheap that a few idle ranks are of no concern.
+constexpr std::int64_t kFewRanks = 8;
+
+std::string cause_of_idling(const Settings& settings, std::int64_t slots, std::int64_t ranks) {
+  if (slots < ranks) {
+    return fmt::format("only {} of the {} ranks will evaluate; raise {}", slots, ranks,
+                       slots == settings.max_running ? "--max-running" : "--workers");
+  }
+  if (settings.method == Method::automatic) {
+    const std::int64_t planned = settings.workers.value_or(settings.particles.value_or(1));
+    if (planned >= slots) return "";
+    // Only an executor of the Python package has more workers than there are ranks.
+    const bool are_ranks = slots == ranks;
+    return fmt::format(
+        "auto plans for {} at a time, so the {} {} will often stand idle; add --workers {}",
+        planned == 1 ? "one evaluation" : fmt::format("{} evaluations", planned), slots,
+        are_ranks ? "ranks" : "workers", are_ranks ? "ranks" : std::to_string(slots));
+  }
+  const std::int64_t particles = *settings.particles;
+  if (particles < slots) {
+    return fmt::format("{} particles leave some of the {} workers idle; raise --particles",
+                       particles, slots);
+  }
+  const std::int64_t pairs = Layout(particles, settings.cell_size, 1).cells();
+  if (settings.method != Method::bird || 2 * pairs >= slots) return "";
+  return fmt::format(
+      "bird moves one pair of each cell at a time, so only {} of the {} workers will be busy and "
+      "the rest idle; lower --cell-size or raise --particles",
+      2 * pairs, slots);
+}
+
+}  // namespace
+
+std::optional<Warning> idle_workers(const Problem& problem, const Settings& settings,
+                                    std::int64_t slots, std::int64_t ranks) {
+  if (!problem.make_workers) {
+    if (ranks <= kFewRanks || !problem.objective->is_users_code()) return std::nullopt;
+    slots = ranks;
+  }
+  std::string cause = cause_of_idling(settings, slots, ranks);
+  return cause.empty() ? std::nullopt : std::optional(Warning{"idle", std::move(cause)});
+}
+
+}  // namespace kbo

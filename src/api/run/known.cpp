@@ -1,0 +1,187 @@
+#include "api/run/known.hpp"
+
+#include <fmt/format.h>
+
+#include <algorithm>
+#include <cmath>
+#include <limits>
+
+#include "api/run/evaluations.hpp"
+#include "api/run/run_store.hpp"
+#include "engine/loop.hpp"
+#include "kbo/error.hpp"
+#include "storage/csv_writer.hpp"
+#include "support/numbers.hpp"
+#include "support/text.hpp"
+#include "table/named_rows.hpp"
+
+namespace kbo {
+namespace {
+
+/// Why a file is of no use.
+[[noreturn]] void refuse_known(const std::string& path, std::string_view cause) {
+  throw InputError(fmt::format("known {} {}", quoted_path(path), cause));
+}
+
+/// The columns that a record needs: the variables, and then the outputs.
+std::vector<std::string> columns_of(const Problem& problem, const Records& records) {
+  std::vector<std::string> names = problem_columns(problem, records);
+  if (names.size() == records.dim()) names.emplace_back("value");
+  return names;
+}
+
+/// A word's place in its variable's list; NaN if it is not there.
+double place_of(const Variable& variable, std::string_view word) {
+  auto found = std::ranges::find(variable.words, word);
+  // A spreadsheet may have changed its case, or made 7 of 007.
+  const std::optional<double> number = parse_real(word);
+  const auto is_alike = [&](const std::string& own) {
+    return lower_case(own) == lower_case(word) || (number && parse_real(own) == number);
+  };
+  if (found == variable.words.end() && std::ranges::count_if(variable.words, is_alike) == 1) {
+    found = std::ranges::find_if(variable.words, is_alike);
+  }
+  return found == variable.words.end() ? std::numeric_limits<double>::quiet_NaN()
+                                       : static_cast<double>(found - variable.words.begin());
+}
+
+bool has_words(const Problem& problem, std::size_t k) {
+  return k < problem.variables.size() && !problem.variables[k].words.empty();
+}
+
+/// Returns whether the run had another objective, as far as a file can tell.
+bool read_from_run(const std::string& path, const Problem& problem, Records& known) {
+  const FileReader file(path);
+  if (file.kind() != kRunKind) refuse_known(path, "holds a " + file.kind() + ", not a run");
+  const Records stored = evaluations_of_run(file);
+  if (stored.size() == 0) refuse_known(path, kHasNoEvaluations);
+
+  const Problem earlier = read_problem(file);
+  const std::vector<std::string> theirs = columns_of(earlier, stored);
+  const std::vector<std::string> ours = columns_of(problem, known);
+  for (std::size_t k = 0; k < stored.dim(); ++k) {
+    if (std::ranges::count(ours, theirs[k]) > 0) continue;
+    refuse_known(path,
+                 fmt::format("has the variable {}, which this run lacks", in_quotes(theirs[k])));
+  }
+  std::vector<std::size_t> places;
+  for (const std::string& name : ours) {
+    const auto found = std::ranges::find(theirs, name);
+    if (found == theirs.end()) {
+      refuse_known(path, fmt::format("has no {}, only {}", in_quotes(name), join(theirs, ", ")));
+    }
+    places.push_back(static_cast<std::size_t>(found - theirs.begin()));
+  }
+  for (std::size_t i = 0; i < stored.size(); ++i) {
+    const std::span<const double> from = stored.row(i).subspan(Records::kColumns);
+    const std::span<double> to = known.add().subspan(Records::kColumns);
+    for (std::size_t k = 0; k < places.size(); ++k) {
+      to[k] = from[places[k]];
+      if (!has_words(problem, k) && !has_words(earlier, places[k])) continue;
+      to[k] = has_words(problem, k)
+                  ? place_of(problem.variables[k], value_text(earlier.variables, places[k], to[k]))
+                  : std::numeric_limits<double>::quiet_NaN();
+    }
+  }
+  return earlier.title != problem.title || earlier.fingerprint != problem.fingerprint;
+}
+
+/// Returns the columns that mean nothing to this run.
+std::vector<std::string> read_from_table(const std::string& path, const Problem& problem,
+                                         Records& known) {
+  const std::vector<std::string> names = columns_of(problem, known);
+  std::vector<bool> words(names.size());
+  for (std::size_t k = 0; k < known.dim(); ++k) words[k] = has_words(problem, k);
+  std::vector<std::string> others = read_named_rows(path, names, words, [&](const NamedRow& row) {
+    const std::span<double> to = known.add().subspan(Records::kColumns);
+    for (std::size_t k = 0; k < names.size(); ++k) {
+      to[k] = words[k] ? place_of(problem.variables[k], row.texts[k]) : row.numbers[k];
+    }
+  });
+  if (known.size() == 0) refuse_known(path, "has no rows below its header");
+  std::erase_if(others, [](const std::string& name) {
+    return name.empty() || is_standard_column(lower_case(name));
+  });
+  const std::string next = variable_name({}, known.dim());
+  if (problem.variables.empty() && std::ranges::count(others, next) > 0) {
+    refuse_known(path, fmt::format("has the variable {}, which this run lacks", in_quotes(next)));
+  }
+  return others;
+}
+
+/// A formula costs next to nothing, and may not be the one that gave the file's values.
+void compute_anew(Objective& formula, Records& known) {
+  constexpr std::size_t kAtOnce = 64;
+  for (std::size_t first = 0; first < known.size(); first += kAtOnce) {
+    const std::size_t count = std::min(kAtOnce, known.size() - first);
+    BlockBuffer points(known.dim(), count);
+    BlockBuffer outputs(known.outputs(), count);
+    for (std::size_t i = 0; i < count; ++i)
+      points.view().write_point(i, known.point(first + i).data());
+    formula.evaluate(points.view(), outputs.view(), {});
+    for (std::size_t i = 0; i < count; ++i) {
+      outputs.view().read_point(i, known.row(first + i).last(known.outputs()).data());
+    }
+  }
+}
+
+std::size_t failures_in(const Records& known) {
+  std::size_t failures = 0;
+  for (std::size_t i = 0; i < known.size(); ++i)
+    failures += std::isfinite(known.outputs(i)[0]) ? 0 : 1;
+  return failures;
+}
+
+}  // namespace
+
+std::vector<Warning> learn_known(const std::string& path, const Problem& problem, Loop& loop,
+                                 const Communicator& ranks) {
+  Records known = loop.evaluator().no_records();
+  std::string unused;
+  bool had_other_objective = false;
+  on_root(ranks, [&] {
+    if (file_starts_with(path, kHdf5Signature)) {
+      had_other_objective = read_from_run(path, problem, known);
+    } else {
+      unused = join(read_from_table(path, problem, known), ", ");
+    }
+  });
+  known.broadcast(ranks);
+  unused = ranks.broadcast(unused);
+
+  std::vector<Warning> warnings;
+  if (problem.objective && !problem.objective->is_users_code()) {
+    compute_anew(*problem.objective, known);
+  } else {
+    if (ranks.broadcast(had_other_objective)) {
+      warnings.push_back({"known-objective",
+                          fmt::format("the run in {} had another command, function, template or "
+                                      "data; its values are trusted all the same",
+                                      quoted_path(path))});
+    }
+    if (const std::size_t failures = failures_in(known)) {
+      warnings.push_back(
+          {"known-failures",
+           fmt::format(
+               "{} of the {} known evaluations failed or timed out, and are not tried again; "
+               "to retry them, delete their rows from a table",
+               failures, known.size())});
+    }
+  }
+  if (!unused.empty()) {
+    warnings.push_back(
+        {"known-columns",
+         fmt::format("{} has columns that this run does not name: {}; if any is a variable, its "
+                     "values belong to another problem",
+                     quoted_path(path), in_quotes(unused))});
+  }
+  if (const std::size_t used = loop.learn(known); used < known.size()) {
+    warnings.push_back(
+        {"known", fmt::format("{} of the {} evaluations in {} are not used, since their points "
+                              "are outside the bounds or not legal values",
+                              known.size() - used, known.size(), quoted_path(path))});
+  }
+  return warnings;
+}
+
+}  // namespace kbo

@@ -1,0 +1,67 @@
+#pragma once
+
+#include <optional>
+#include <string>
+#include <vector>
+
+#include "api/run/run_spec.hpp"
+#include "engine/job.hpp"
+#include "engine/ledger.hpp"
+#include "engine/loop.hpp"
+#include "storage/trajectory.hpp"
+
+namespace kbo {
+
+JobPaths paths_in(const Settings& settings);
+std::uint64_t id_of(RunSpec spec, const Problem& problem);
+
+/// Keeps a run's checkpoints, ledger, trajectory, output and table of evaluations. All that writes
+/// is collective, and takes the warnings that have arisen along the way.
+class RunFiles {
+ public:
+  using Warnings = std::vector<Warning>;
+
+  /// Whether the settings name any file. Throws InputError if they need one that they do not name.
+  static bool are_wanted(const Settings& settings);
+
+  /// Gives the loop what the ledger has beyond `from`, which is null for a new run. `problem`,
+  /// `job` and `loop` must outlive the files.
+  RunFiles(RunSpec spec, const Problem& problem, Job& job, Loop& loop, const Checkpoint* from,
+           Communicator ranks);
+
+  /// Null if the objective is too cheap to need one.
+  [[nodiscard]] Ledger* ledger() { return ledger_ ? &*ledger_ : nullptr; }
+  /// About how much of the last write is evaluations.
+  [[nodiscard]] double ledger_bytes() const;
+  std::optional<Warning> take_warning();
+
+  /// Before the first evaluation, so that a kill at any instant leaves something to resume.
+  void begin(const Warnings& warnings);
+  void note_step(const Requests& agreed, const Warnings& warnings);
+  void write_checkpoint(const Warnings& warnings);
+  /// A paused run only gets its CSV file.
+  void write_result(const Outcome& outcome, bool is_paused, const Warnings& warnings);
+
+ private:
+  void claim_csv(const Checkpoint* from);
+  void open_ledger(const Checkpoint* from);
+  /// The loop's particles, divided among the ranks.
+  const Swarm& particles();
+  void fill(FileWriter& file, const JobPaths& paths, const Warnings& warnings);
+
+  RunSpec spec_;
+  const Problem* problem_;
+  Job* job_;
+  Loop* loop_;
+  Communicator ranks_;
+  bool is_new_;
+  Destination csv_;
+  std::optional<Ledger> ledger_;
+  /// That the table will be incomplete.
+  std::optional<Warning> gap_;
+  std::optional<Trajectory> trajectory_;
+  Swarm divided_;
+  std::optional<std::int64_t> stored_step_;
+};
+
+}  // namespace kbo

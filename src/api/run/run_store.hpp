@@ -1,0 +1,41 @@
+#pragma once
+
+#include <optional>
+
+#include "engine/outcome.hpp"
+#include "problem/problem.hpp"
+#include "problem/problem_store.hpp"
+#include "storage/file_reader.hpp"
+#include "storage/file_writer.hpp"
+
+// The parts of a run's file. Writing is collective, as is reading the state.
+namespace kbo {
+
+class Loop;
+struct Swarm;
+
+inline constexpr std::string_view kRunKind = "run";
+
+/// /state, /history and /particles: all that the run needs to go on. `particles` are the loop's,
+/// divided among the file's ranks.
+void write_run(FileWriter& file, const Loop& loop, const Swarm& particles);
+/// Takes any format and any revision of the method.
+void load_run(const FileReader& file, Loop& loop);
+
+/// The revision of the method that stored the run.
+std::int64_t read_revision(const FileReader& file);
+
+/// Where an unfinished run stands, with what the ledger beside its file has since noted. Only the
+/// best point, its figures and the counts are set.
+Outcome read_standing(const FileReader& file);
+
+/// Below a group; nothing is stored if there are none.
+void write_warnings(FileWriter& file, const std::string& group,
+                    const std::vector<Warning>& warnings);
+std::vector<Warning> read_warnings(const FileReader& file, const std::string& group);
+
+/// /result, which only a finished run has.
+void write_outcome(FileWriter& file, const Outcome& outcome, const Problem& problem);
+std::optional<Outcome> read_outcome(const FileReader& file);
+
+}  // namespace kbo

@@ -1,0 +1,85 @@
+#include "engine/scorer.hpp"
+
+#include <algorithm>
+#include <cmath>
+#include <limits>
+#include <utility>
+
+namespace kbo {
+namespace {
+
+/// What a free inequality without a value counts as: worse than any other, but not a failure.
+constexpr double kUndefinedViolation = 1e300;
+
+}  // namespace
+
+Scorer::Scorer(Goal* goal, Outputs outputs, const Settings& settings)
+    : goal_(goal),
+      outputs_(outputs),
+      shape_(goal != nullptr ? goal->shape() : GoalShape()),
+      simd_(settings.simd),
+      sign_(settings.maximize ? -1.0 : 1.0) {}
+
+void Scorer::screen(const Block& points, const Block& constraints, double* violations) const {
+  std::fill_n(violations, points.stride, 0.0);
+  if (shape_.free_inequalities == 0) return;
+  goal_->screen(points, constraints);
+  for (std::size_t j = 0; j < shape_.free_inequalities; ++j) {
+    const double* row = constraints.row(j);
+    for (std::size_t lane = 0; lane < points.count; ++lane) {
+      // NOLINTNEXTLINE(bugprone-narrowing-conversions): clang-tidy 14 says so of any infinity.
+      const double excess = std::isnan(row[lane]) ? kInfinity : std::max(row[lane], 0.0);
+      violations[lane] = std::min(violations[lane] + excess, kUndefinedViolation);
+    }
+  }
+}
+
+void Scorer::score(const Block& points, const Block& outputs, const PointBatch& batch,
+                   double* violations) const {
+  constexpr double kNoValue = std::numeric_limits<double>::quiet_NaN();
+  double* values = batch.energies;
+  if (goal_ != nullptr) {
+    goal_->assess(points, outputs, values, batch.constraints, batch.residuals);
+  } else {
+    std::copy_n(outputs.data, points.count, values);
+  }
+
+  for (std::size_t lane = 0; lane < points.count; ++lane) {
+    if (violations[lane] > 0.0) {
+      values[lane] = kNoValue;
+      continue;
+    }
+    bool is_sound = std::isfinite(values[lane]);
+    for (std::size_t k = 0; k < outputs_.named; ++k) {
+      is_sound = is_sound && std::isfinite(outputs.row(k)[lane]);
+    }
+    for (std::size_t j = shape_.free_inequalities; j < shape_.constraints(); ++j) {
+      const double row = batch.constraints.row(j)[lane];
+      const double excess = j < shape_.inequalities ? row : std::abs(row) - shape_.tolerance;
+      violations[lane] += std::max(excess, 0.0);
+    }
+    if (is_sound && std::isfinite(violations[lane])) continue;
+    values[lane] = kNoValue;
+    violations[lane] = kInfinity;
+  }
+  score_plain(values, points);
+}
+
+Score Scorer::score_one(std::span<const double> point, std::span<const double> outputs) const {
+  BlockBuffer numbers(point.size() + outputs.size() + shape_.constraints() + 2, 1);
+  double* next = numbers.view().data;
+  const auto take = [&next](std::size_t rows) {
+    return Block{std::exchange(next, next + rows * kLaneGroup), rows, 1, kLaneGroup};
+  };
+  const Block points = take(point.size());
+  const Block given = take(outputs.size());
+  PointBatch batch{.energies = take(1).data, .constraints = take(shape_.constraints())};
+  double* violation = take(1).data;
+  points.write_point(0, point.data());
+  given.write_point(0, outputs.data());
+  screen(points, batch.constraints, violation);
+  score(points, given, batch, violation);
+  return {*batch.energies, *violation};
+}
+
+}  // namespace kbo

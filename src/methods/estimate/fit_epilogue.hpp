@@ -1,0 +1,12 @@
+#pragma once
+
+#include <memory>
+
+#include "engine/epilogue.hpp"
+
+namespace kbo {
+
+/// Gives a least-squares problem its statistics. Null for any other.
+std::unique_ptr<Epilogue> make_fit_statistics(const Problem& problem, const Settings& settings);
+
+}  // namespace kbo

@@ -1,0 +1,67 @@
+#include <algorithm>
+
+#include "methods/kinetic/extended_rule.hpp"
+#include "methods/kinetic/interaction.hpp"
+#include "methods/kinetic/locality.hpp"
+#include "methods/kinetic/swarm_search.hpp"
+
+namespace kbo {
+namespace {
+
+/// Nanbu's scheme with the extended rule. Without partners it is consensus-based optimization
+/// (Pinnau, Totzeck, Tse and Martin, 2017; with anisotropic noise, Carrillo, Jin, Li and Zhu,
+/// 2021).
+class Relative final : public SwarmSearch {
+ public:
+  explicit Relative(const Setup& setup)
+      : SwarmSearch(setup),
+        pairs_(Rule(setup.settings), setup.domain, setup.settings.seed, setup.settings.simd),
+        mover_(setup.settings, setup.domain) {}
+
+  [[nodiscard]] std::int64_t next_cost() const override { return swarm().particles(); }
+
+ private:
+  void open_moves() override {
+    moved_cells_ = 0;
+    mover_.scale_noise(schedule().noise_scale());
+  }
+
+  std::optional<PointBatch> next_move() override {
+    if (moved_cells_ == swarm().cells.size()) return std::nullopt;
+    const Cell& cell = swarm().cells[moved_cells_++];
+    const Settings& settings = setup().settings;
+    mover_.prepare(cell,
+                   settings.method == Method::cbo ? nullptr : pairs_.draw_partners(cell, step()),
+                   settings.locality ? local_consensus(cell) : consensus().data(),
+                   settings.locality.has_value());
+    pairs_.with_noise(cell, step(), mover_.needs_second_noise(),
+                      [&](const NoiseRows& noise) { mover_.move(noise); });
+    return batch_of(cell);
+  }
+
+  const double* local_consensus(const Cell& cell) {
+    const Settings& settings = setup().settings;
+    Block points = cell.shown();
+    local_.resize(points.dim * points.stride);
+    points.data = local_.data();
+    for (std::size_t k = 0; k < points.dim; ++k) {
+      std::fill_n(points.row(k), points.stride, consensus()[k]);
+    }
+    localise(settings.simd, {cell, setup().domain, schedule().alpha(), *settings.locality},
+             cell.shown(), 0, cell.count(), points);
+    return local_.data();
+  }
+
+  Interaction pairs_;
+  ExtendedMover mover_;
+  AlignedVector<double> local_;
+  std::size_t moved_cells_ = 0;
+};
+
+}  // namespace
+
+std::unique_ptr<Search> make_relative(const Setup& setup) {
+  return std::make_unique<Relative>(setup);
+}
+
+}  // namespace kbo

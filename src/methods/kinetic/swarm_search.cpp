@@ -1,0 +1,185 @@
+#include "methods/kinetic/swarm_search.hpp"
+
+#include <cmath>
+#include <numeric>
+
+#include "methods/kinetic/extended_rule.hpp"
+#include "methods/kinetic/reduction.hpp"
+#include "methods/kinetic/spread.hpp"
+
+namespace kbo {
+
+ParticleShape particle_shape(const Setup& setup) {
+  return {setup.domain.dim(), setup.settings.memory, setup.settings.inertia > 0.0};
+}
+
+SwarmSearch::SwarmSearch(const Setup& setup)
+    : setup_(&setup),
+      exchange_(setup.settings.exchange_every, setup.settings.seed, setup.ranks),
+      sums_(setup.settings.simd),
+      schedule_(setup.settings) {
+  const Box& region = setup.starting_region;
+  for (std::size_t k = 0; k < region.dim(); ++k) {
+    consensus_.push_back(std::midpoint(region.lower[k], region.upper[k]));
+  }
+}
+
+void SwarmSearch::state(const Fields& fields) {
+  fields("step", step_);
+  fields("first_key", first_key_);
+  fields("consensus", consensus_);
+  fields("lowest_energy", lowest_);
+  fields("stalled_for", stalled_for_);
+  fields("reference_variance", reference_variance_);
+  schedule_.state(fields);
+  if (setup_->goal.constraints() > 0) fields("penalty", penalty_);
+  if (step_ < 0) fields("known_point", known_point_);
+}
+
+void SwarmSearch::learn(const PointBatch& known) {
+  for (std::size_t lane = 0; lane < known.points.count; ++lane) {
+    if (!(known.score(lane) < known_score_)) continue;
+    known_score_ = known.score(lane);
+    known_point_.resize(known.points.dim);
+    known.points.read_point(lane, known_point_.data());
+  }
+}
+
+bool SwarmSearch::has_just_exchanged() const {
+  return swarm_.layout.cells() > 1 && exchange_.is_due(step_);
+}
+
+void SwarmSearch::open_step() {
+  const Settings& settings = setup_->settings;
+  is_in_step_ = true;
+  if (step_ < 0) {
+    swarm_ = Swarm(*settings.particles, settings.cell_size, particle_shape(*setup_), setup_->ranks);
+    step_cost_ = swarm_.particles();
+    return;
+  }
+  if (exchange_.is_due(step_)) exchange_.mix(swarm_, step_);
+  step_cost_ = next_cost();
+  open_moves();
+}
+
+std::optional<PointBatch> SwarmSearch::ask() {
+  if (!is_in_step_) open_step();
+  return step_ < 0 ? next_start() : next_move();
+}
+
+std::optional<PointBatch> SwarmSearch::next_start() {
+  if (started_cells_ == swarm_.cells.size()) return std::nullopt;
+  const Cell& cell = swarm_.cells[started_cells_++];
+  scatter(cell, setup_->starting_region, setup_->settings.seed);
+  if (cell.index() == 0) {
+    if (!setup_->guess.empty()) cell.positions().write_point(0, setup_->guess.data());
+    if (!known_point_.empty()) cell.positions().write_point(1, known_point_.data());
+  }
+  return batch_of(cell);
+}
+
+void SwarmSearch::tell(const PointBatch& batch) {
+  const bool has_memory = swarm_.shape.has_memory;
+  if (batch.violations != nullptr) {
+    if (has_memory) unpenalised_.assign(batch.energies, batch.energies + batch.points.count);
+    penalty_.apply(batch);
+  }
+  if (has_memory) {
+    remember(step_ < 0 ? swarm_.cells[batch.tag] : particles_of(batch), batch.points.count,
+             unpenalised_.data(), batch.violations);
+  }
+  if (step_ >= 0) accept(batch);
+}
+
+// Under an old, lighter penalty an infeasible memory would never be replaced.
+void SwarmSearch::weigh_memories() {
+  for (const Cell& cell : swarm_.cells) {
+    const Block scores = cell.memory_scores();
+    std::copy_n(scores.row(1), scores.count, scores.row(0));
+    penalty_.apply(
+        {.points = cell.shown(), .energies = scores.row(0), .violations = scores.row(2)});
+  }
+}
+
+LowestTwo SwarmSearch::own_lowest() const {
+  LowestTwo lowest;
+  for (const Cell& cell : swarm_.cells) {
+    lowest.merge({.first = lowest_energy({&cell, 1}, setup_->settings.simd)});
+  }
+  return lowest;
+}
+
+LowestTwo SwarmSearch::close_step() {
+  is_in_step_ = false;
+  step_ += 1;
+  first_key_ += step_cost_;
+  reduce_if_due(*setup_, step_, consensus_, swarm_, reference_variance_);
+  if (setup_->goal.constraints() > 0) {
+    if (swarm_.shape.has_memory) weigh_memories();
+    penalty_.adapt(setup_->goal, setup_->ranks);
+    if (swarm_.shape.has_memory) {
+      weigh_memories();
+      penalty_.forget_scores();
+    }
+  }
+  return own_lowest();
+}
+
+void SwarmSearch::gather(const LowestTwo& lowest, std::vector<RowSum*>& sums) {
+  lowest_ = lowest.first;
+  schedule_.advance(step_, swarm_, lowest_, setup_->ranks);
+  sums_.reset(swarm_.shape.dim);
+  sums_.add_exponential(swarm_.cells, schedule_.alpha(), lowest_);
+  sums.push_back(&sums_.sums());
+}
+
+void SwarmSearch::conclude() {
+  previous_ = consensus_;
+  sums_.read_point(setup_->domain, consensus_);
+  stalled_for_ = step_ > 0 && step_stood_still() ? stalled_for_ + 1 : 0;
+}
+
+bool SwarmSearch::stands_still(const double* before, const double* after) const {
+  return std::sqrt(setup_->domain.squared_distance(before, after)) <
+         setup_->settings.stall_tolerance;
+}
+
+bool SwarmSearch::step_stood_still() const {
+  return stands_still(previous_.data(), consensus_.data());
+}
+
+std::optional<StopReason> SwarmSearch::verdict() const {
+  const Settings& settings = setup_->settings;
+  // The best particle of a diverging swarm stands still while the rest fly apart.
+  if (*settings.stall_steps > 0 && stalled_for_ >= *settings.stall_steps) {
+    return has_diverged() ? StopReason::diverged : StopReason::stalled;
+  }
+  constexpr std::int64_t kCheckEvery = 100;
+  constexpr double kBeyondReturn = 1e20;
+  if (settings.boundary == Boundary::none && step_ % kCheckEvery == kCheckEvery - 1 &&
+      is_wider_than(kBeyondReturn)) {
+    return StopReason::diverged;
+  }
+  return std::nullopt;
+}
+
+bool SwarmSearch::has_diverged() const {
+  // Walls keep a diverging swarm about as wide as it began. So once drift alone would have shrunk
+  // it a million times, a swarm that has kept a tenth of its width counts too.
+  const Settings& settings = setup_->settings;
+  const double drift =
+      settings.epsilon * (settings.lambda2 + settings.lambda1 / 2) * static_cast<double>(step_);
+  // Memories and neighbourhoods are meant to keep particles apart.
+  const bool contracts = drift > std::log(1e6) && !settings.memory && !settings.locality;
+  return step_ >= 0 && is_wider_than(contracts ? 0.1 : 10.0);
+}
+
+bool SwarmSearch::is_wider_than(double factor) const {
+  // Two uniform points differ by a sixth of the squared side, on average.
+  const Box& region = setup_->starting_region;
+  const double at_start =
+      std::sqrt(setup_->domain.squared_distance(region.lower.data(), region.upper.data()) / 6);
+  return most_pairs_exceed(factor * at_start, swarm_, setup_->domain, setup_->ranks);
+}
+
+}  // namespace kbo

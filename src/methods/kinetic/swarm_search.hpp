@@ -1,0 +1,138 @@
+#pragma once
+
+#include <algorithm>
+#include <cstdint>
+#include <memory>
+#include <optional>
+#include <span>
+#include <vector>
+
+#include "engine/search.hpp"
+#include "methods/kinetic/consensus.hpp"
+#include "methods/kinetic/exchange.hpp"
+#include "methods/kinetic/penalty.hpp"
+#include "methods/kinetic/schedule.hpp"
+#include "parallel/row_sum.hpp"
+#include "parallel/swarm.hpp"
+
+namespace kbo {
+
+/// The two lowest of the cells' lowest energies.
+struct LowestTwo {
+  double first = kInfinity;
+  double second = kInfinity;
+
+  void merge(const LowestTwo& other) {
+    second = std::min({second, other.second, std::max(first, other.first)});
+    first = std::min(first, other.first);
+  }
+};
+
+/// What the kinetic methods share: a swarm whose cells are divided among the ranks, its start, its
+/// exchanges and reductions, v_alpha, and the stall test.
+///
+/// Unlike other searches, it takes whole steps of many batches, which may be told at any time after
+/// their ask. When it has no batch out and offers none, all ranks end the step together:
+/// close_step, a collective, gather, a second collective, conclude. Step 0 evaluates the starting
+/// swarm.
+class SwarmSearch : public Search {
+ public:
+  /// `setup` must outlive the search.
+  explicit SwarmSearch(const Setup& setup);
+
+  /// A step's first call is collective.
+  std::optional<PointBatch> ask() final;
+  void tell(const PointBatch& batch) final;
+  /// Between steps only. The swarm is stored apart, since no rank has all of it.
+  void state(const Fields& fields) override;
+  void learn(const PointBatch& known) final;
+
+  [[nodiscard]] std::span<const double> consensus() const final { return consensus_; }
+  /// These two are collective.
+  [[nodiscard]] std::optional<StopReason> verdict() const final;
+  [[nodiscard]] bool has_diverged() const final;
+
+  /// It has no particles before the start.
+  [[nodiscard]] Swarm& swarm() { return swarm_; }
+  [[nodiscard]] const Swarm& swarm() const { return swarm_; }
+
+  /// The first key of the next step, and its number of points on all ranks.
+  [[nodiscard]] Key first_key() const { return first_key_; }
+  [[nodiscard]] virtual std::int64_t next_cost() const = 0;
+
+  /// Collective. Returns this rank's part of what gather() needs.
+  LowestTwo close_step();
+  /// Adds this rank's cells to the search's sums, and appends those to `sums`.
+  virtual void gather(const LowestTwo& lowest, std::vector<RowSum*>& sums);
+  /// Sets the consensus point from the combined sums.
+  virtual void conclude();
+
+ protected:
+  /// Collective: begins the moves that follow step(). Their keys count from first_key().
+  virtual void open_moves() = 0;
+  virtual std::optional<PointBatch> next_move() = 0;
+  virtual void accept(const PointBatch& /*batch*/) {}
+  /// The particles whose positions a batch holds. Only those with a memory are asked for.
+  [[nodiscard]] virtual const Cell& particles_of(const PointBatch& batch) const {
+    return swarm_.cells[batch.tag];
+  }
+  /// Whether the step that conclude() is ending counts toward a stall.
+  [[nodiscard]] virtual bool step_stood_still() const;
+
+  [[nodiscard]] const Setup& setup() const { return *setup_; }
+  /// The latest step whose moves are done; -1 before the start.
+  [[nodiscard]] std::int64_t step() const { return step_; }
+  [[nodiscard]] bool has_just_exchanged() const;
+  [[nodiscard]] LowestTwo own_lowest() const;
+  [[nodiscard]] PointBatch batch_of(const Cell& cell) const {
+    return {cell.positions(), cell.energies(), first_key_ + cell.first_particle(),
+            static_cast<std::size_t>(&cell - swarm_.cells.data())};
+  }
+  /// Alpha and the noise as they are now.
+  [[nodiscard]] const Schedule& schedule() const { return schedule_; }
+  /// Whether a move of the consensus is below the stall tolerance.
+  [[nodiscard]] bool stands_still(const double* before, const double* after) const;
+  /// The combined sums behind the consensus point: d coordinates and the total weight.
+  [[nodiscard]] std::span<const double> consensus_sums() { return sums_.sums().total(); }
+  /// The energy against which those were weighed.
+  [[nodiscard]] double lowest_energy_of_swarm() const { return lowest_; }
+
+ private:
+  void open_step();
+  std::optional<PointBatch> next_start();
+  void weigh_memories();
+  /// Whether most neighbours are more than `factor` times as far apart as at the start.
+  [[nodiscard]] bool is_wider_than(double factor) const;
+
+  const Setup* setup_;
+  Exchange exchange_;
+  Consensus sums_;
+  Schedule schedule_;
+
+  Swarm swarm_;
+  std::int64_t step_ = -1;
+  Key first_key_ = 0;
+  std::vector<double> consensus_;
+  double lowest_ = kInfinity;
+  std::int64_t stalled_for_ = 0;
+  double reference_variance_ = 0.0;
+  Penalty penalty_;
+  /// The best point that was known beforehand, where a particle starts.
+  std::vector<double> known_point_;
+  Score known_score_;
+
+  bool is_in_step_ = false;
+  std::int64_t step_cost_ = 0;
+  std::size_t started_cells_ = 0;
+  std::vector<double> previous_;
+  std::vector<double> unpenalised_;
+};
+
+std::unique_ptr<Search> make_nanbu(const Setup& setup);
+std::unique_ptr<Search> make_bird(const Setup& setup);
+/// cbo, and nanbu with an extended rule.
+std::unique_ptr<Search> make_relative(const Setup& setup);
+
+ParticleShape particle_shape(const Setup& setup);
+
+}  // namespace kbo

@@ -1,0 +1,97 @@
+#include "simulator/environment.hpp"
+
+#include <sched.h>
+#include <unistd.h>
+
+#include <algorithm>
+#include <cstdlib>
+#include <initializer_list>
+#include <string_view>
+
+namespace kbo {
+namespace {
+
+bool starts_with_any(std::string_view entry, std::initializer_list<std::string_view> prefixes) {
+  return std::any_of(prefixes.begin(), prefixes.end(),
+                     [&](std::string_view prefix) { return entry.starts_with(prefix); });
+}
+
+bool is_under_mpirun() { return std::getenv("OMPI_COMM_WORLD_SIZE") != nullptr; }
+
+/// Whether an entry gives a process its place in the job that started us.
+bool belongs_to_launcher(std::string_view entry) {
+  // mpirun hands its own options on as settings, so these are the user's only where it is absent.
+  if (starts_with_any(entry, {"OMPI_MCA_rmaps_base_mapping", "OMPI_MCA_rmaps_base_ranking",
+                              "OMPI_MCA_rmaps_base_n_per", "OMPI_MCA_rmaps_ppr",
+                              "OMPI_MCA_hwloc_base_binding_policy", "OMPI_MCA_hwloc_base_cpu",
+                              "OMPI_MCA_orte_default_hostfile", "OMPI_MCA_orte_tmpdir_base"})) {
+    return is_under_mpirun();
+  }
+  if (starts_with_any(entry, {"OMPI_MCA_ess=",
+                              "OMPI_MCA_ess_base_jobid",
+                              "OMPI_MCA_ess_base_vpid",
+                              "OMPI_MCA_ess_base_num",
+                              "OMPI_MCA_pmix=",
+                              "OMPI_MCA_initial_wdir",
+                              "OMPI_MCA_num_procs",
+                              "OMPI_MCA_cpu_type",
+                              "OMPI_MCA_mpi_oversubscribe",
+                              "OMPI_MCA_shmem_RUNTIME",
+                              "OMPI_MCA_orte_app_num",
+                              "OMPI_MCA_orte_bound",
+                              "OMPI_MCA_orte_ess",
+                              "OMPI_MCA_orte_externally",
+                              "OMPI_MCA_orte_hnp",
+                              "OMPI_MCA_orte_jobfam",
+                              "OMPI_MCA_orte_launch=",
+                              "OMPI_MCA_orte_local",
+                              "OMPI_MCA_orte_node",
+                              "OMPI_MCA_orte_num",
+                              "OMPI_MCA_orte_parent",
+                              "OMPI_MCA_orte_precondition",
+                              "OMPI_MCA_orte_top",
+                              "HYDRA_CONTROL_FD"})) {
+    return true;
+  }
+  if (starts_with_any(entry, {"OMPI_MCA_", "PMIX_MCA_", "PRTE_MCA_", "OMPI_ALLOW_RUN_AS_ROOT",
+                              "OMPI_CC=", "OMPI_CXX=", "OMPI_FC="})) {
+    return false;
+  }
+  // Open MPI aborts if it sees a Slurm step without PMIx, and srun refuses another step's cores.
+  return starts_with_any(entry, {"OMPI_", "PMIX_", "PMI_", "ORTE_", "PRTE_", "SLURM_STEP",
+                                 "SLURM_PMI", "SLURM_CPU_BIND", "SLURM_MEM_BIND"});
+}
+
+}  // namespace
+
+std::vector<std::string> inherited_environment() {
+  std::vector<std::string> entries;
+  for (char** entry = environ; *entry != nullptr; ++entry) {
+    if (!belongs_to_launcher(*entry)) entries.emplace_back(*entry);
+  }
+  // Each simulator's mpirun believes itself alone, and would bind its ranks to the first cores.
+  for (const std::string name :
+       {"OMPI_MCA_hwloc_base_binding_policy=", "PRTE_MCA_hwloc_default_binding_policy="}) {
+    if (std::none_of(entries.begin(), entries.end(),
+                     [&](const std::string& entry) { return entry.starts_with(name); })) {
+      entries.push_back(name + "none");
+    }
+  }
+  return entries;
+}
+
+void leave_default_binding() {
+  const auto is_set = [](const char* name) { return std::getenv(name) != nullptr; };
+  if (!is_set("OMPI_MCA_orte_bound_at_launch") || is_set("OMPI_MCA_hwloc_base_binding_policy") ||
+      is_set("OMPI_MCA_rmaps_base_mapping_policy") || is_set("OMPI_MCA_hwloc_base_cpu_list") ||
+      is_set("OMPI_MCA_orte_rankfile")) {
+    return;
+  }
+  // The launcher's daemon may use all that the job has on this node.
+  cpu_set_t cores;
+  if (sched_getaffinity(getppid(), sizeof cores, &cores) == 0) {
+    sched_setaffinity(0, sizeof cores, &cores);
+  }
+}
+
+}  // namespace kbo

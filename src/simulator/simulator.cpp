@@ -1,0 +1,83 @@
+#include "simulator/simulator.hpp"
+
+#include <fmt/format.h>
+
+#include <csignal>
+#include <cstdio>
+#include <cstring>
+
+#include "parallel/job.hpp"
+#include "problem/evaluation_seed.hpp"
+#include "problem/readable.hpp"
+#include "simulator/child.hpp"
+#include "support/text.hpp"
+
+namespace kbo {
+
+std::vector<std::string> words_of(const Simulator& simulator, const Task& task) {
+  std::vector<std::string> words;
+  words.reserve(task.point.size() + 1);
+  for (std::size_t k = 0; k < task.point.size(); ++k) {
+    words.push_back(value_text(simulator.variables, k, task.point[k]));
+  }
+  if (simulator.passes_seed) {
+    words.push_back(std::to_string(evaluation_seed(simulator.seed, task.key)));
+  }
+  return words;
+}
+
+std::string point_of(const Simulator& simulator, const Task& task) {
+  if (simulator.variables.empty()) return "(" + readable_coordinates(task.point) + ")";
+  std::vector<std::string> parts = words_of(simulator, task);
+  parts.resize(task.point.size());
+  for (std::size_t k = 0; k < parts.size(); ++k) {
+    parts[k] = simulator.variables[k].name + " = " + parts[k];
+  }
+  return "(" + join(parts, ", ") + ")";
+}
+
+Answer breakdown(const Simulator& simulator, std::string_view what) {
+  return {.failure = {fmt::format("{} {}", simulator.subject, what), true}};
+}
+
+Answer answer_from(const Simulator& simulator, const Ending& ending) {
+  if (const int signal = signal_behind(ending); signal != 0) {
+    Answer answer = breakdown(
+        simulator, fmt::format("was killed by signal {} ({})", signal, strsignal(signal)));
+    answer.signal = signal;
+    // Schedulers send these to every process of a job.
+    answer.is_worth_repeating = signal == SIGTERM || signal == SIGUSR1 || signal == SIGINT;
+    return answer;
+  }
+  if (ending.status == 0) return breakdown(simulator, "exited without printing a value");
+  // The shell has two statuses of its own for a program that it cannot run.
+  const char* meaning = ending.status == 127   ? " (a program was not found)"
+                        : ending.status == 126 ? " (a program cannot be run; is it executable?)"
+                                               : "";
+  return breakdown(simulator, fmt::format("exited with status {}{}", ending.status, meaning));
+}
+
+Answer miscounted(const Simulator& simulator, const Task& task, std::string_view printed,
+                  std::size_t count, std::size_t wanted) {
+  Answer answer = breakdown(
+      simulator, fmt::format("gave {} for the point {}: {} {} in place of {}{}", in_quotes(printed),
+                             point_of(simulator, task), count, count == 1 ? "number" : "numbers",
+                             wanted, wanted == 1 ? " (name several outputs with --returns)" : ""));
+  answer.is_unreadable = true;
+  return answer;
+}
+
+std::string death_notice(std::string_view subject, std::size_t failures, std::string_view point,
+                         std::string_view cause) {
+  return fmt::format(
+      "{} has stopped working: it failed {} times in a row, and then at {}, where it had worked "
+      "before: {}",
+      subject, failures, point, cause);
+}
+
+void remark(std::string_view text) {
+  static_cast<void>(
+      std::fputs(fmt::format("warning: rank {}: {}\n", job_place().rank, text).c_str(), stderr));
+}
+
+}  // namespace kbo

@@ -1,0 +1,227 @@
+#include "simulator/slot.hpp"
+
+#include <fmt/format.h>
+
+#include <algorithm>
+#include <cmath>
+#include <csignal>
+#include <fstream>
+#include <utility>
+
+#include "kbo/error.hpp"
+#include "parallel/job.hpp"
+#include "problem/evaluation_seed.hpp"
+#include "support/numbers.hpp"
+#include "support/text.hpp"
+
+namespace kbo {
+namespace {
+
+/// The time between SIGTERM and SIGKILL.
+constexpr double kGrace = 0.5;
+/// Of a whole run, though every rank may keep one.
+constexpr std::size_t kKeptFailures = 20;
+
+/// A scheduler signals a job's processes one by one, so a program may die of that just before this
+/// rank hears of it. Were that recorded, the resumed run would give another answer. So a breakdown
+/// waits for the signal to arrive: for long if it looks the part, and otherwise for no longer than
+/// the evaluation took, which keeps quick failures cheap.
+constexpr double kLongestHold = 0.5;
+constexpr double kShortestHold = 0.01;
+/// And what looks the part is tried again, at no cost to the user's retries.
+constexpr int kRepeats = 1;
+
+double hold_for(const Answer& answer, double seconds) {
+  if (!answer.failure.is_breakdown || answer.failure.is_timeout) return 0.0;
+  if (answer.signal == SIGKILL || (answer.signal != 0 && answer.is_worth_repeating)) {
+    return kLongestHold;
+  }
+  return answer.is_worth_repeating ? 0.0 : std::clamp(seconds, kShortestHold, kLongestHold);
+}
+
+bool is_failed(const Answer& answer) {
+  return answer.outputs.empty() || !std::all_of(answer.outputs.begin(), answer.outputs.end(),
+                                                [](double x) { return std::isfinite(x); });
+}
+
+}  // namespace
+
+Workshop::Workshop(std::shared_ptr<const Simulator> program, const Crew& place)
+    : simulator(std::move(program)),
+      crew(place),
+      shell(place.slots),
+      room_for_failures(std::max<std::size_t>(
+          1, kKeptFailures * place.slots / std::max<std::size_t>(1, place.all_slots))) {}
+
+Slot::Slot(Workshop& workshop, std::size_t number)
+    : workshop_(&workshop),
+      simulator_(workshop.simulator.get()),
+      number_(number),
+      protocol_(simulator_->make_protocol(*simulator_)) {
+  task_.worker = workshop.crew.first_slot + number;
+}
+
+void Slot::start(Key key, std::span<const double> point) {
+  task_.key = key;
+  task_.point.assign(point.begin(), point.end());
+  retries_left_ = simulator_->retries;
+  repeats_left_ = kRepeats;
+  attempt();
+}
+
+double Slot::patience() const {
+  if (!child_) return state_limit_ - in_state_.seconds();
+  // A process that was found dead when it got its point has no pipe left to say so.
+  if (state_ == State::running && child_->ending()) return 0.0;
+  return std::min(state_limit_ - in_state_.seconds(), child_->patience());
+}
+
+std::optional<Reply> Slot::advance() {
+  if (child_) child_->pump();
+  if (state_ == State::running) {
+    std::optional<Answer> answer = listen();
+    if (!answer) return std::nullopt;
+    answer_ = std::move(*answer);
+    answer_seconds_ = in_state_.seconds();
+    if (protocol_->keeps_process() && !answer_.failure.is_breakdown) return conclude();
+    child_->terminate();
+    enter(State::ending, kGrace);
+  }
+  if (state_ == State::ending) {
+    if (!child_->has_gone() && in_state_.seconds() < state_limit_) return std::nullopt;
+    dismiss_child();
+    enter(State::holding, hold_for(answer_, answer_seconds_));
+  }
+  if (in_state_.seconds() < state_limit_) return std::nullopt;
+  return conclude();
+}
+
+void Slot::clear() {
+  if (child_) dismiss_child();
+  // A task that was cut short will be run again, and leaves nothing worth keeping.
+  if (!is_busy() || protocol_->keeps_process()) settle_folder(false);
+  folder_.reset();
+  withheld_.reset();
+  state_ = State::free;
+}
+
+void Slot::enter(State state, double seconds) {
+  state_ = state;
+  in_state_ = {};
+  state_limit_ = seconds;
+}
+
+void Slot::attempt() {
+  if (!child_) launch();
+  enter(State::running, simulator_->timeout);
+  protocol_->ask(*child_, task_);
+}
+
+void Slot::launch() {
+  const bool is_lasting = protocol_->keeps_process();
+  if (simulator_->is_isolated) {
+    folder_.emplace(*simulator_,
+                    is_lasting ? fmt::format("worker{}", task_.worker) : std::to_string(task_.key));
+  }
+  const std::filesystem::path& folder = folder_ ? folder_->path() : simulator_->home;
+  Script script{simulator_->script, protocol_->prepare(task_, folder), folder,
+                simulator_->environment};
+  const JobPlace place = job_place();
+  script.variables.insert(
+      script.variables.end(),
+      {fmt::format("KBO_RANK={}", place.rank), fmt::format("KBO_RANKS={}", place.size),
+       fmt::format("KBO_WORKER={}", task_.worker), fmt::format("KBO_DIM={}", simulator_->dim),
+       fmt::format("KBO_FOLDER={}", simulator_->home.native()),
+       fmt::format("KBO_SEED={}", evaluation_seed(simulator_->seed, task_.key))});
+  if (!is_lasting) script.variables.push_back(fmt::format("KBO_EVALUATION={}", task_.key));
+  child_ = std::make_unique<Child>(workshop_->shell, number_, script,
+                                   folder_ && simulator_->keep != Keep::none);
+}
+
+std::optional<Answer> Slot::listen() {
+  const double seconds = in_state_.seconds();
+  if (auto answer = protocol_->listen(*child_, task_, seconds)) return answer;
+  if (seconds < state_limit_) return std::nullopt;
+  Answer answer = breakdown(*simulator_, fmt::format("gave no value within the timeout of {} s",
+                                                     format_real(simulator_->timeout)));
+  answer.failure.is_timeout = true;
+  return answer;
+}
+
+void Slot::dismiss_child() {
+  transcript_ = child_->transcript();
+  child_.reset();
+}
+
+std::optional<Reply> Slot::conclude() {
+  const bool has_failed = is_failed(answer_);
+  const bool is_repeated = answer_.is_worth_repeating && repeats_left_-- > 0;
+  if (is_repeated || (has_failed && retries_left_-- > 0)) {
+    if (!child_) settle_folder(false);
+    attempt();
+    return std::nullopt;
+  }
+  report(child_ ? "" : settle_folder(has_failed) + "; ");
+  if (withheld_) {
+    if (answer_.failure.is_breakdown || answer_.is_refusal) {
+      throw Error(death_notice(simulator_->subject, withheld_failures_,
+                               point_of(*simulator_, task_), answer_.failure.cause));
+    }
+    answer_ = *std::exchange(withheld_, std::nullopt);
+  } else if (tries_good_task(has_failed)) {
+    return std::nullopt;
+  }
+  state_ = State::free;
+  return Reply{number_, std::move(answer_.outputs), std::move(answer_.failure)};
+}
+
+bool Slot::tries_good_task(bool has_failed) {
+  FailureStreak& streak = workshop_->streak;
+  if (!answer_.failure.is_breakdown && !answer_.is_refusal) {
+    if (has_failed) return false;
+    streak.note_success();
+    workshop_->good_task = task_;
+    return false;
+  }
+  if (!streak.note_failure()) return false;
+  withheld_ = std::move(answer_);
+  withheld_failures_ = streak.length();
+  start(workshop_->good_task.key, workshop_->good_task.point);
+  return true;
+}
+
+std::string Slot::settle_folder(bool has_failed) {
+  if (!folder_) return fmt::format("it ran in {}", quoted_path(simulator_->home.native()));
+  const std::filesystem::path path = folder_->path();
+  // The user is sent to look at the first unreadable output, however many others have failed.
+  const bool is_first = answer_.is_unreadable && !workshop_->has_reported_unreadable;
+  std::size_t& room = workshop_->room_for_failures;
+  const bool is_kept = simulator_->keep == Keep::all ||
+                       (simulator_->keep == Keep::failed && has_failed && (room > 0 || is_first));
+  if (is_kept) {
+    if (room > 0) --room;
+    folder_->keep();
+    // These are a courtesy, which a full disk must not turn into an error.
+    std::ofstream(path / "kbo.stdout") << transcript_.output;
+    std::ofstream(path / "kbo.stderr") << transcript_.errors;
+    if (has_failed) {
+      std::ofstream(path / "kbo.failure")
+          << fmt::format("evaluation {} at {}: {}\n", task_.key, point_of(*simulator_, task_),
+                         answer_.failure.cause);
+    }
+  }
+  folder_.reset();
+  return is_kept ? fmt::format("its folder is {}", quoted_path(path.native()))
+                 : "its folder is not kept (see --keep)";
+}
+
+void Slot::report(const std::string& whereabouts) {
+  if (!answer_.failure.is_breakdown && !answer_.is_refusal) return;
+  bool& has_reported = answer_.is_unreadable ? workshop_->has_reported_unreadable
+                                             : workshop_->has_reported_breakdown;
+  if (std::exchange(has_reported, true)) return;
+  remark(fmt::format("evaluation {} at {}: {}; {}such evaluations count as failed", task_.key,
+                     point_of(*simulator_, task_), answer_.failure.cause, whereabouts));
+}
+
+}  // namespace kbo

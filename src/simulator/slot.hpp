@@ -1,0 +1,94 @@
+#pragma once
+
+#include <cstddef>
+#include <cstdint>
+#include <memory>
+#include <optional>
+#include <span>
+
+#include "problem/workers.hpp"
+#include "simulator/child.hpp"
+#include "simulator/failure_streak.hpp"
+#include "simulator/folder.hpp"
+#include "simulator/simulator.hpp"
+#include "support/stopwatch.hpp"
+
+namespace kbo {
+
+/// What the slots of one rank share.
+struct Workshop {
+  Workshop(std::shared_ptr<const Simulator> program, const Crew& place);
+
+  std::shared_ptr<const Simulator> simulator;
+  Crew crew;
+  Shell shell;
+  /// How many more folders of failed evaluations may stay.
+  std::size_t room_for_failures;
+  bool has_reported_breakdown = false;
+  bool has_reported_unreadable = false;
+  FailureStreak streak;
+  /// The latest that succeeded.
+  Task good_task;
+};
+
+/// Takes one task at a time through its attempts, each with its process and its folder.
+class Slot {
+ public:
+  Slot(Workshop& workshop, std::size_t number);
+
+  void start(Key key, std::span<const double> point);
+  [[nodiscard]] bool is_busy() const { return state_ != State::free; }
+
+  /// Null while it has no process.
+  [[nodiscard]] Child* child() const { return child_.get(); }
+  /// How long it may go without advance() if its child's pipes are quiet.
+  [[nodiscard]] double patience() const;
+  /// Returns the reply once the task is done.
+  std::optional<Reply> advance();
+
+  /// Kills its process and forgets its task.
+  void clear();
+
+ private:
+  enum class State : std::uint8_t {
+    free,
+    running,
+    ending,   ///< The answer is known, and the process has been told to end.
+    holding,  ///< The process has gone, and the answer waits.
+  };
+
+  void enter(State state, double seconds);
+  void attempt();
+  void launch();
+  [[nodiscard]] std::optional<Answer> listen();
+  void dismiss_child();
+  std::optional<Reply> conclude();
+  /// Returns whether it has started a task that once worked, to see if the program still does.
+  bool tries_good_task(bool has_failed);
+  /// Returns a remark on where the folder is.
+  std::string settle_folder(bool has_failed);
+  void report(const std::string& whereabouts);
+
+  Workshop* workshop_;
+  const Simulator* simulator_;
+  std::size_t number_;
+  std::unique_ptr<Protocol> protocol_;
+  /// Before the child, which must go first.
+  std::optional<Folder> folder_;
+  std::unique_ptr<Child> child_;
+
+  State state_ = State::free;
+  Stopwatch in_state_;
+  double state_limit_ = 0.0;
+  Task task_;
+  std::int64_t retries_left_ = 0;
+  int repeats_left_ = 0;
+  Answer answer_;
+  double answer_seconds_ = 0.0;
+  Transcript transcript_;
+  /// The answer that waits while such a task runs, and the failures that led to that.
+  std::optional<Answer> withheld_;
+  std::size_t withheld_failures_ = 0;
+};
+
+}  // namespace kbo

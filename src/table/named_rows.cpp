@@ -1,0 +1,92 @@
+#include "table/named_rows.hpp"
+
+#include <fmt/format.h>
+
+#include <algorithm>
+#include <limits>
+
+#include "support/numbers.hpp"
+#include "support/text.hpp"
+#include "support/text_file.hpp"
+#include "table/cell.hpp"
+#include "table/header.hpp"
+#include "table/numeral.hpp"
+#include "table/records.hpp"
+
+namespace kbo {
+namespace {
+
+/// Calls `visit(row number, cells)` with the wanted cells of each row that has any.
+template <class Visit>
+void for_each_named_row(std::string_view text, const Header& header, Visit visit) {
+  DataRow record;
+  std::vector<std::string_view> cells(header.places.size());
+  std::size_t row = header.row;
+  for (text.remove_prefix(header.end); !text.empty(); text.remove_prefix(record.length)) {
+    read_record(text, header.separator, record);
+    ++row;
+    for (std::size_t k = 0; k < cells.size(); ++k) {
+      const std::size_t place = header.places[k].value_or(record.cells.size());
+      cells[k] = place < record.cells.size() ? record.cells[place] : "";
+    }
+    if (!std::ranges::all_of(cells, &std::string_view::empty)) visit(row, cells);
+  }
+}
+
+}  // namespace
+
+std::vector<std::string> read_named_rows(const std::string& path,
+                                         const std::vector<std::string>& names,
+                                         const std::vector<bool>& has_words,
+                                         const std::function<void(const NamedRow&)>& visit) {
+  const std::string text = read_text_file(path, kLargestDataFile);
+  if (trim(text).empty()) throw InputError(quoted_path(path) + " is empty");
+  std::vector<WantedColumn> wanted(names.size());
+  for (std::size_t k = 0; k < names.size(); ++k) wanted[k].name = names[k];
+  const Header header = find_header(text, wanted, {path});
+
+  // kbo writes decimal points, so commas must show themselves in some cell.
+  bool has_commas = false;
+  for_each_named_row(text, header, [&](std::size_t /*row*/, const auto& cells) {
+    for (std::size_t k = 0; k < cells.size() && !has_commas; ++k) {
+      if (has_words[k] || cells[k].find(',') == std::string_view::npos) continue;
+      const Numeral numeral = read_numeral(cells[k]);
+      has_commas = numeral.with_comma && (!numeral.with_point || header.separator == ';');
+    }
+  });
+
+  NamedRow named{std::vector<std::string>(names.size()), std::vector<double>(names.size())};
+  for_each_named_row(text, header, [&](std::size_t row, const auto& cells) {
+    for (std::size_t k = 0; k < cells.size(); ++k) {
+      const std::string_view cell = cells[k];
+      named.numbers[k] = std::numeric_limits<double>::quiet_NaN();
+      if (has_words[k]) {
+        const bool is_marked = cell.starts_with('\'') && cell.find_first_of("=+-@") == 1;
+        named.texts[k] = cell.substr(is_marked ? 1 : 0);
+        for (std::size_t at = 0; (at = named.texts[k].find("\"\"", at)) != std::string::npos;) {
+          named.texts[k].erase(at++, 1);
+        }
+        continue;
+      }
+      std::optional<double> number = has_commas ? std::nullopt : parse_real(cell);
+      if (!number)
+        number = has_commas ? read_numeral(cell).with_comma : read_numeral(cell).with_point;
+      if (number) {
+        named.numbers[k] = *number;
+      } else if (read_cell(cell).kind != DataCell::Kind::missing) {
+        throw InputError(fmt::format("{}:{}: {} should be a number, but is {}", path, row, names[k],
+                                     in_quotes(cell)));
+      }
+    }
+    visit(named);
+  });
+
+  std::vector<std::string> others;
+  for (std::size_t place = 0; place < header.names.size(); ++place) {
+    if (std::ranges::count(header.places, place) > 0) continue;
+    others.emplace_back(without_unit(header.names[place]));
+  }
+  return others;
+}
+
+}  // namespace kbo
