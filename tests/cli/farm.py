@@ -1,6 +1,5 @@
 """A sleeping simulator, and runs of it that are killed again and again."""
 
-import contextlib
 import csv
 import os
 import random
@@ -9,7 +8,7 @@ import time
 from pathlib import Path
 
 import h5py
-from program import command, kbo, kill_ranks, result, wait_until
+from program import children_of, command, kbo, kill_ranks, result, wait_until
 
 METHODS = {
     "auto": [],
@@ -53,13 +52,6 @@ def record_of(path):
     with h5py.File(path) as file:
         names += [f"history/{name}" for name in file["history"]]
         return {name: file[name][...].tobytes() for name in names}
-
-
-def children_of(process):
-    with contextlib.suppress(OSError):
-        lists = Path(f"/proc/{process}/task").glob("*/children")
-        return [int(word) for children in lists for word in children.read_text().split()]
-    return []
 
 
 def launch_and_kill(arguments, ranks, choice, left):

@@ -77,6 +77,30 @@ def wait_until(condition, what, pause=0.005, patience=90):
     return value
 
 
+def about(process, name):
+    """A file of /proc/PROCESS, or nothing if the process has gone, as it may at any instant."""
+    try:
+        return Path(f"/proc/{process}/{name}").read_bytes()
+    except OSError:
+        return b""
+
+
+def state_and_parent(process):
+    """A process that has gone counts as a zombie."""
+    state, parent = about(process, "stat").rpartition(b")")[2].split()[:2] or (b"Z", 0)
+    return state, int(parent)
+
+
+def is_running(process):
+    return state_and_parent(process)[0] not in (b"Z", b"X")
+
+
+def children_of(process):
+    # Not Path.glob, which looks into each folder, and raises if that process ends meanwhile.
+    processes = map(int, filter(str.isdigit, os.listdir("/proc")))
+    return [child for child in processes if state_and_parent(child)[1] == process]
+
+
 def kill_ranks(process, ranks):
     """SIGKILL for the process ids that `ranks` gives, until `process` has ended."""
     # Open MPI's launcher now and then hangs after ranks have died while they were starting.
@@ -108,12 +132,9 @@ class Job:
         if not self.has_launcher:
             return [self.process.pid]
         found = {}
-        for status in Path("/proc").glob("[0-9]*/stat"):
-            with contextlib.suppress(OSError, KeyError):
-                if int(status.read_text().rsplit(")", 1)[1].split()[1]) == self.process.pid:
-                    entries = status.with_name("environ").read_bytes().split(b"\0")
-                    variables = dict(entry.partition(b"=")[::2] for entry in entries)
-                    found[int(variables[b"OMPI_COMM_WORLD_RANK"])] = int(status.parent.name)
+        for child in children_of(self.process.pid):
+            if rank := re.search(rb"(?:^|\0)OMPI_COMM_WORLD_RANK=(\d+)", about(child, "environ")):
+                found[int(rank[1])] = child
         return [found[rank] for rank in sorted(found)]
 
     def wait_for(self, condition, what):

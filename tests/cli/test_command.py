@@ -1,4 +1,3 @@
-import contextlib
 import json
 import os
 import re
@@ -8,7 +7,7 @@ import sys
 from pathlib import Path
 
 import pytest
-from program import ROOT, kbo, refusal, result, started, wait_until
+from program import ROOT, is_running, kbo, refusal, result, started, wait_until
 
 BOX = ["--dim", 2, "--lower=-1", "--upper=1"]
 SHORT = [*BOX, "--particles", 8, "--steps", 3]
@@ -23,12 +22,6 @@ def echoing(mode, before=":"):
 
 def numbers_in(path):
     return [int(word) for word in Path(path).read_text().split()] if Path(path).exists() else []
-
-
-def is_running(process):
-    with contextlib.suppress(OSError):
-        return Path(f"/proc/{process}/stat").read_text().rsplit(")", 1)[1].split()[0] != "Z"
-    return False
 
 
 def assert_all_gone(path):

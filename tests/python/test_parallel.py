@@ -11,7 +11,7 @@ from pathlib import Path
 import kbo
 import pytest
 from common import BOUNDS, by_the_program, essence, kink, output_of, script
-from program import wait_until
+from program import is_running, wait_until
 
 JOB = dict(bounds=BOUNDS, seed=3, max_evaluations=150)
 PRINT_ESSENCE = "print(json.dumps([r.fun, list(r.x), r.nfev, r.nit]), flush=True)"
@@ -22,13 +22,6 @@ def expected():
     return essence(by_the_program("--workers", 3, "--seed", 3, "--max-evaluations", 150))
 
 
-def is_alive(process_id):
-    try:
-        return Path(f"/proc/{process_id}/stat").read_text().rsplit(")", 1)[1].split()[0] != "Z"
-    except OSError:
-        return False
-
-
 def test_processes_take_a_closure_and_give_the_programs_bits(expected):
     def noting(x):
         Path(f"{os.getpid()}.pid").touch()
@@ -37,7 +30,7 @@ def test_processes_take_a_closure_and_give_the_programs_bits(expected):
     assert essence(kbo.minimize(noting, **JOB, workers=3)) == expected
 
     workers = [int(path.stem) for path in Path().glob("*.pid")]
-    assert len(workers) == 3 and not any(map(is_alive, workers))
+    assert len(workers) == 3 and not any(map(is_running, workers))
 
 
 @pytest.mark.parametrize("kind", ["threads", "processes", "dask"])
@@ -207,4 +200,4 @@ def test_workers_end_with_a_killed_script():
         process.kill()
 
     workers = [int(path.stem) for path in Path().glob("*.pid")]
-    wait_until(lambda: not any(map(is_alive, workers)), "the workers' end")
+    wait_until(lambda: not any(map(is_running, workers)), "the workers' end")

@@ -7,6 +7,7 @@ measure `hosts` needs root and iproute2.
 import argparse
 import contextlib
 import json
+import os
 import resource
 import subprocess
 import sys
@@ -16,9 +17,9 @@ from pathlib import Path
 
 sys.path.append(str(Path(__file__).resolve().parents[2] / "cli"))
 
-from farm import METHODS, build_sleeper, children_of, left_alone, sleeping, small_job, survive_kills
+from farm import METHODS, build_sleeper, left_alone, sleeping, small_job, survive_kills
 from hosts import run_across_hosts
-from program import command, kbo, result, wait_until
+from program import about, children_of, command, kbo, result, wait_until
 
 
 def job(sleeper, workers, evaluations):
@@ -45,8 +46,9 @@ def throughput(sleeper, _):
 
 
 def cpu_seconds_of(process):
-    threads = Path(f"/proc/{process}/task").glob("*/schedstat")
-    return 1e-9 * sum(int(thread.read_text().split()[0]) for thread in threads)
+    threads = os.listdir(f"/proc/{process}/task")
+    times = (about(process, f"task/{thread}/schedstat") or b"0" for thread in threads)
+    return 1e-9 * sum(int(line.split()[0]) for line in times)
 
 
 def waiting(sleeper, _):
