@@ -2,6 +2,7 @@
 
 #include <optional>
 
+#include "api/run/result_store.hpp"
 #include "engine/outcome.hpp"
 #include "problem/problem.hpp"
 #include "problem/problem_store.hpp"
@@ -28,14 +29,5 @@ std::int64_t read_revision(const FileReader& file);
 /// Where an unfinished run stands, with what the ledger beside its file has since noted. Only the
 /// best point, its figures and the counts are set.
 Outcome read_standing(const FileReader& file);
-
-/// Below a group; nothing is stored if there are none.
-void write_warnings(FileWriter& file, const std::string& group,
-                    const std::vector<Warning>& warnings);
-std::vector<Warning> read_warnings(const FileReader& file, const std::string& group);
-
-/// /result, which only a finished run has.
-void write_outcome(FileWriter& file, const Outcome& outcome, const Problem& problem);
-std::optional<Outcome> read_outcome(const FileReader& file);
 
 }  // namespace kbo
