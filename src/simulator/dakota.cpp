@@ -38,7 +38,7 @@ std::vector<std::string> function_names(const Simulator& simulator) {
   return names;
 }
 
-std::string parameters_of(const Simulator& simulator, const Task& task) {
+std::string parameters_of(const Simulator& simulator, const Assignment& task) {
   std::string text;
   const auto add = [&](const auto& value, std::string_view label) {
     text += fmt::format("{:>43} {}\n", value, label);
@@ -70,7 +70,7 @@ std::string parameters_of(const Simulator& simulator, const Task& task) {
 }
 
 /// A results file's values, up to any derivatives.
-struct Results {
+struct DakotaResults {
   std::string text;
   std::vector<double> values;
   std::map<std::string, double> by_label;
@@ -78,8 +78,8 @@ struct Results {
   std::string stray;
 };
 
-Results results_in(std::istream& stream) {
-  Results results;
+DakotaResults results_in(std::istream& stream) {
+  DakotaResults results;
   bool may_be_label = false;
   for (std::string word; stream >> word && !word.starts_with('[');) {
     results.text += results.text.empty() ? word : " " + word;
@@ -99,7 +99,8 @@ class Dakota : public Protocol {
  public:
   using Protocol::Protocol;
 
-  std::vector<std::string> prepare(const Task& task, const std::filesystem::path& folder) override {
+  std::vector<std::string> prepare(const Assignment& task,
+                                   const std::filesystem::path& folder) override {
     fill_templates(simulator(), task, folder);
     write_new_file(folder / kDakotaParameters, parameters_of(simulator(), task));
     results_ = folder / kDakotaResults;
@@ -109,9 +110,9 @@ class Dakota : public Protocol {
     return {kDakotaParameters, kDakotaResults};
   }
 
-  void ask(Child& child, const Task& /*task*/) override { child.close_input(); }
+  void ask(Child& child, const Assignment& /*task*/) override { child.close_input(); }
 
-  std::optional<Answer> listen(Child& child, const Task& task, double /*seconds*/) override {
+  std::optional<Answer> listen(Child& child, const Assignment& task, double /*seconds*/) override {
     while (child.take_line()) {
     }
     const std::optional<Ending>& ending = child.ending();
@@ -127,14 +128,14 @@ class Dakota : public Protocol {
   }
 
  private:
-  [[nodiscard]] Answer read_results(const Task& task) const {
+  [[nodiscard]] Answer read_results(const Assignment& task) const {
     std::ifstream stream(results_);
     if (!stream) {
       return breakdown(simulator(), fmt::format("did not write its results to {}, the file that "
                                                 "its second argument names",
                                                 kDakotaResults));
     }
-    Results results = results_in(stream);
+    DakotaResults results = results_in(stream);
     if (lower_case(results.text.substr(0, 4)) == "fail") {
       return {.failure = {"the driver reported a failure"}};
     }

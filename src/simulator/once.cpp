@@ -55,7 +55,8 @@ class Once : public Protocol {
  public:
   using Protocol::Protocol;
 
-  std::vector<std::string> prepare(const Task& task, const std::filesystem::path& folder) override {
+  std::vector<std::string> prepare(const Assignment& task,
+                                   const std::filesystem::path& folder) override {
     fill_templates(simulator(), task, folder);
     folder_ = folder;
     files_.clear();
@@ -67,9 +68,9 @@ class Once : public Protocol {
     return words_of(simulator(), task);
   }
 
-  void ask(Child& child, const Task& /*task*/) override { child.close_input(); }
+  void ask(Child& child, const Assignment& /*task*/) override { child.close_input(); }
 
-  std::optional<Answer> listen(Child& child, const Task& task, double /*seconds*/) override {
+  std::optional<Answer> listen(Child& child, const Assignment& task, double /*seconds*/) override {
     while (auto line = child.take_line()) {
       line = without_colours(std::move(*line));
       search("", *line);
@@ -116,7 +117,7 @@ class Once : public Protocol {
     return "";
   }
 
-  Answer read_outputs(const Task& task) {
+  Answer read_outputs(const Assignment& task) {
     std::map<std::string, std::string_view> faults;
     for (const auto& [name, old] : files_) faults[name] = search_file(name, old);
     std::vector<std::optional<double>> labelled(simulator().outputs);
@@ -164,7 +165,7 @@ class Once : public Protocol {
 
 }  // namespace
 
-void fill_templates(const Simulator& simulator, const Task& task,
+void fill_templates(const Simulator& simulator, const Assignment& task,
                     const std::filesystem::path& folder) {
   if (simulator.templates.empty()) return;
   std::vector<std::string> values = words_of(simulator, task);

@@ -12,7 +12,7 @@ namespace kbo {
 inline constexpr std::array kTemplateExtras = {"seed", "evaluation", "worker"};
 
 /// Throws Error if a file cannot be written.
-void fill_templates(const Simulator& simulator, const Task& task,
+void fill_templates(const Simulator& simulator, const Assignment& task,
                     const std::filesystem::path& folder);
 
 /// A process for each point, which it gets as arguments and in templates. Outputs are found by

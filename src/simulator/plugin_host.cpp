@@ -43,16 +43,17 @@ class Hosted : public Protocol {
 
   [[nodiscard]] bool keeps_process() const override { return true; }
 
-  std::vector<std::string> prepare(const Task& /*task*/,
+  std::vector<std::string> prepare(const Assignment& /*task*/,
                                    const std::filesystem::path& /*folder*/) override {
     return {};
   }
 
-  void ask(Child& child, const Task& task) override {
+  void ask(Child& child, const Assignment& task) override {
     child.send(fmt::format("{} {}\n", task.key, line_of_numbers(task.point)));
   }
 
-  std::optional<Answer> listen(Child& child, const Task& /*task*/, double /*seconds*/) override {
+  std::optional<Answer> listen(Child& child, const Assignment& /*task*/,
+                               double /*seconds*/) override {
     if (const auto line = child.take_line()) {
       if (line->front() == kBadInputMark) throw InputError(line->substr(1));
       if (auto numbers = numbers_in(*line)) return Answer{std::move(*numbers)};

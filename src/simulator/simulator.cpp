@@ -14,7 +14,7 @@
 
 namespace kbo {
 
-std::vector<std::string> words_of(const Simulator& simulator, const Task& task) {
+std::vector<std::string> words_of(const Simulator& simulator, const Assignment& task) {
   std::vector<std::string> words;
   words.reserve(task.point.size() + 1);
   for (std::size_t k = 0; k < task.point.size(); ++k) {
@@ -26,7 +26,7 @@ std::vector<std::string> words_of(const Simulator& simulator, const Task& task) 
   return words;
 }
 
-std::string point_of(const Simulator& simulator, const Task& task) {
+std::string point_of(const Simulator& simulator, const Assignment& task) {
   if (simulator.variables.empty()) return "(" + readable_coordinates(task.point) + ")";
   std::vector<std::string> parts = words_of(simulator, task);
   parts.resize(task.point.size());
@@ -57,7 +57,7 @@ Answer answer_from(const Simulator& simulator, const Ending& ending) {
   return breakdown(simulator, fmt::format("exited with status {}{}", ending.status, meaning));
 }
 
-Answer miscounted(const Simulator& simulator, const Task& task, std::string_view printed,
+Answer miscounted(const Simulator& simulator, const Assignment& task, std::string_view printed,
                   std::size_t count, std::size_t wanted) {
   Answer answer = breakdown(
       simulator, fmt::format("gave {} for the point {}: {} {} in place of {}{}", in_quotes(printed),

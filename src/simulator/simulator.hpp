@@ -72,7 +72,7 @@ struct Simulator {
 };
 
 /// A point for a program.
-struct Task {
+struct Assignment {
   Key key = 0;
   std::vector<double> point;
   /// The slot's number in the whole farm.
@@ -106,14 +106,14 @@ class Protocol {
   [[nodiscard]] virtual bool keeps_process() const { return false; }
 
   /// Makes `folder` ready for a new process, and returns the process's arguments.
-  virtual std::vector<std::string> prepare(const Task& task,
+  virtual std::vector<std::string> prepare(const Assignment& task,
                                            const std::filesystem::path& folder) = 0;
 
-  virtual void ask(Child& child, const Task& task) = 0;
+  virtual void ask(Child& child, const Assignment& task) = 0;
 
   /// Called whenever the child may have changed, and several times a second. `seconds` have passed
   /// since it was asked. Throws Error if the program breaks the protocol.
-  virtual std::optional<Answer> listen(Child& child, const Task& task, double seconds) = 0;
+  virtual std::optional<Answer> listen(Child& child, const Assignment& task, double seconds) = 0;
 
  protected:
   [[nodiscard]] const Simulator& simulator() const { return *simulator_; }
@@ -123,10 +123,10 @@ class Protocol {
 };
 
 /// The variables' values, followed by the seed if the program wants that.
-std::vector<std::string> words_of(const Simulator& simulator, const Task& task);
+std::vector<std::string> words_of(const Simulator& simulator, const Assignment& task);
 
 /// The point for a message.
-std::string point_of(const Simulator& simulator, const Task& task);
+std::string point_of(const Simulator& simulator, const Assignment& task);
 
 /// The program gave no answer; `what` continues a sentence about it.
 Answer breakdown(const Simulator& simulator, std::string_view what);
@@ -135,7 +135,7 @@ Answer breakdown(const Simulator& simulator, std::string_view what);
 Answer answer_from(const Simulator& simulator, const Ending& ending);
 
 /// For a line of numbers that are not `wanted` many.
-Answer miscounted(const Simulator& simulator, const Task& task, std::string_view printed,
+Answer miscounted(const Simulator& simulator, const Assignment& task, std::string_view printed,
                   std::size_t count, std::size_t wanted);
 
 /// Says that an objective has died: after many failures it has failed at a point that once worked.

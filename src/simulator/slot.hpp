@@ -28,7 +28,7 @@ struct Workshop {
   bool has_reported_unreadable = false;
   FailureStreak streak;
   /// The latest that succeeded.
-  Task good_task;
+  Assignment good_task;
 };
 
 /// Takes one task at a time through its attempts, each with its process and its folder.
@@ -80,7 +80,7 @@ class Slot {
   State state_ = State::free;
   Stopwatch in_state_;
   double state_limit_ = 0.0;
-  Task task_;
+  Assignment task_;
   std::int64_t retries_left_ = 0;
   int repeats_left_ = 0;
   Answer answer_;
