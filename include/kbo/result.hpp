@@ -9,6 +9,7 @@
 
 #include "kbo/error.hpp"
 #include "kbo/fit_statistics.hpp"
+#include "kbo/named_array.hpp"
 #include "kbo/summary.hpp"
 #include "kbo/warning.hpp"
 
@@ -48,6 +49,9 @@ struct Result : Summary {
   std::optional<double> best_value_error{};
   /// With Settings::minima, up to that many, best first.
   std::vector<Minimum> minima{};
+  /// All that the run's methods reported, by its name in the file's /result: "fit/rmse", or
+  /// "minima/point" for a table's column.
+  std::map<std::string, NamedArray> report{};
 };
 
 /// The run finished, but its file could not be written.

@@ -8,6 +8,8 @@
 #include "api/run/library_checks.hpp"
 #include "api/run/run.hpp"
 #include "api/run/run_store.hpp"
+#include "methods/estimate/fit_report.hpp"
+#include "methods/optimize/minima_report.hpp"
 #include "parallel/fault.hpp"
 #include "problem/evaluation_seed.hpp"
 #include "problem/pointwise.hpp"
@@ -132,20 +134,21 @@ detail::PlainResult LibraryRun::plain(const Outcome& outcome) const {
     }
   };
   name(outcome.best_point, result);
-  for (const FoundMinimum& minimum : outcome.minima.value_or(std::vector<FoundMinimum>())) {
+  for (const FoundMinimum& minimum : minima_in(outcome.report)) {
     name(minimum.point,
          result.minima.emplace_back(detail::PlainMinimum{minimum.value, minimum.point}));
   }
-  for (std::size_t k = 0; outcome.fit && k < variables.size(); ++k) {
-    result.standard_errors[variables[k].name] = outcome.fit->standard_errors.at(k);
+  result.fit = fit_in(outcome.report);
+  for (std::size_t k = 0; result.fit && k < variables.size(); ++k) {
+    result.standard_errors[variables[k].name] = result.fit->standard_errors.at(k);
   }
   const std::span<const double> outputs = named_outputs(outcome, problem_);
   for (std::size_t j = 0; j < outputs.size(); ++j)
     result.outputs[problem_.output_names.at(j)] = outputs[j];
   result.violation = outcome.violation.value_or(0.0);
   result.warnings = outcome.warnings;
-  result.fit = outcome.fit;
-  result.best_value_error = outcome.best_value_error;
+  result.best_value_error = value_error_in(outcome.report);
+  result.report = outcome.report.arrays({variables, problem_.output_names});
   return result;
 }
 

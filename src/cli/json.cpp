@@ -2,6 +2,8 @@
 
 #include <nlohmann/json.hpp>
 
+#include "support/text.hpp"
+
 namespace kbo {
 
 using Value = nlohmann::ordered_json;
@@ -34,6 +36,13 @@ Json Json::list() {
 
 Json& Json::set(const std::string& key, const Json& value) {
   (*value_)[key] = *value.value_;
+  return *this;
+}
+
+Json& Json::set_at(std::string_view path, const Json& value) {
+  Value* place = value_.get();
+  for (const std::string_view key : split(path, '/')) place = &(*place)[std::string(key)];
+  *place = *value.value_;
   return *this;
 }
 

@@ -6,6 +6,8 @@
 #include <string_view>
 #include <vector>
 
+#include "support/readable.hpp"
+
 namespace kbo {
 
 /// Writes to standard output. Throws Error if that fails, so that a lost result is never a success.
@@ -22,8 +24,6 @@ using TextRows = std::vector<std::vector<std::string>>;
 /// Lines with the columns aligned on the left.
 std::string aligned(const TextRows& rows);
 
-/// Such as "1,250,000".
-std::string readable_count(std::int64_t count);
 /// Such as "0.52 s" or "1 h 05 min".
 std::string readable_seconds(double seconds);
 /// A word that a shell reads back as `text`.

@@ -94,7 +94,8 @@ class RunCommand : public Command {
     rows.push_back({"history", readable_count(rows_in("/history/step")) + " rows"});
     rows.push_back({"method revision", std::to_string(read_revision(file))});
     if (frames > 0) rows.push_back({"trajectory", readable_count(frames) + " frames"});
-    print(run_heading(problem, *options_) + aligned(rows) + minima_table(standing, problem));
+    print(run_heading(problem, *options_) + aligned(rows) +
+          tables_text(named_values(standing, problem)));
   }
 
  private:
@@ -146,7 +147,7 @@ class RunCommand : public Command {
     }
     print(call.json ? run_json(outcome, problem).text()
                     : run_heading(problem, *options_) + aligned(run_summary(outcome, problem)) +
-                          minima_table(outcome, problem));
+                          tables_text(named_values(outcome, problem)));
   }
 
   RunSpec spec_;

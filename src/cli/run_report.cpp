@@ -5,8 +5,6 @@
 #include <algorithm>
 #include <cmath>
 
-#include "cli/fit_report.hpp"
-#include "cli/minima_report.hpp"
 #include "methods/methods.hpp"
 #include "support/text.hpp"
 
@@ -50,8 +48,11 @@ std::string readable_point(const std::vector<double>& point) {
 }  // namespace
 
 NamedValues named_values(const Outcome& outcome, const Problem& problem) {
-  return {problem.variables, problem.output_names, outcome.best_point,
-          named_outputs(outcome, problem), outcome.violation};
+  return {{problem.variables, problem.output_names},
+          outcome.best_point,
+          named_outputs(outcome, problem),
+          outcome.violation,
+          &outcome.report};
 }
 
 Json run_json(const Outcome& outcome, const Problem& problem) {
@@ -68,14 +69,10 @@ Json run_json(const Outcome& outcome, const Problem& problem) {
       .set("diverged", outcome.diverged)
       .set("seed", outcome.seed)
       .set("seconds", outcome.seconds);
-  if (outcome.busy_share) json.set("busy_share", *outcome.busy_share);
-  if (outcome.best_value_error) json.set("best_value_error", *outcome.best_value_error);
-  if (outcome.fit) json.set("fit", fit_json(*outcome.fit, problem.variables));
   if (const auto error = error_of(outcome.consensus_point, problem)) {
     json.set("error", error->own).set("error_scaled", error->scaled);
   }
   add_named_values(json, named_values(outcome, problem));
-  if (outcome.minima) json.set("minima", minima_json(*outcome.minima, problem.variables));
   return json.set("warnings", warnings_json(outcome.warnings));
 }
 
@@ -90,11 +87,10 @@ std::string run_heading(const Problem& problem, const Options& options) {
 TextRows run_summary(const Outcome& outcome, const Problem& problem) {
   TextRows rows = {{"best value", fmt::format("{:.10g}", outcome.best_value)}};
   if (!std::isfinite(outcome.best_value)) rows.back()[1] = "none";
-  if (outcome.best_value_error) rows.back()[1] += plus_or_minus(*outcome.best_value_error);
+  rows.back()[1] += remarks_on("best value", outcome.report);
   if (problem.minimum) rows.back()[1] += fmt::format(" (the minimum is {:.10g})", *problem.minimum);
   if (problem.variables.empty()) rows.push_back({"best point", readable_point(outcome.best_point)});
   add_named_values(rows, named_values(outcome, problem));
-  if (outcome.fit) add_fit(rows, *outcome.fit, outcome.best_point, problem.variables);
   if (outcome.consensus_value) {
     rows.push_back({"consensus value", fmt::format("{:.10g}", *outcome.consensus_value)});
   }
@@ -102,7 +98,7 @@ TextRows run_summary(const Outcome& outcome, const Problem& problem) {
     rows.push_back({"consensus error", fmt::format("{:.3g} ({:.3g} with the box scaled to [-1, 1])",
                                                    error->own, error->scaled)});
   }
-  if (outcome.minima) rows.push_back({"minima", fmt::format("{} found", outcome.minima->size())});
+  add_table_sizes(rows, outcome.report);
   rows.push_back({"stopped", fmt::format("{}: {}", to_string(outcome.stop_reason),
                                          explain(outcome.stop_reason))});
   rows.push_back({"steps", readable_count(outcome.steps)});
@@ -111,15 +107,8 @@ TextRows run_summary(const Outcome& outcome, const Problem& problem) {
     rows.back()[1] += fmt::format(" ({} failed)", readable_count(outcome.failed_evaluations));
   }
   rows.push_back({"mean particles", fmt::format("{:.1f}", outcome.mean_particles)});
-  rows.push_back({"time", readable_seconds(outcome.seconds)});
-  if (outcome.busy_share) {
-    rows.back()[1] += fmt::format(" (the workers were {:.0f}% busy)", 100 * *outcome.busy_share);
-  }
+  rows.push_back({"time", readable_seconds(outcome.seconds) + remarks_on("time", outcome.report)});
   return rows;
-}
-
-std::string minima_table(const Outcome& outcome, const Problem& problem) {
-  return outcome.minima ? minima_text(*outcome.minima, problem.variables) : "";
 }
 
 void warn_of_unused(const std::vector<std::string>& names, Method method) {

@@ -19,9 +19,8 @@ Json run_json(const Outcome& outcome, const Problem& problem);
 /// One line that names the problem, the method and the seed.
 std::string run_heading(const Problem& problem, const Options& options);
 
+/// All but the tables.
 TextRows run_summary(const Outcome& outcome, const Problem& problem);
-/// What follows the summary, if several minima were asked for.
-std::string minima_table(const Outcome& outcome, const Problem& problem);
 
 /// Says that `auto` ignores these options.
 void warn_of_unused(const std::vector<std::string>& names, Method method);

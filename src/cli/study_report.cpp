@@ -8,13 +8,12 @@
 #include <map>
 #include <set>
 
-#include "cli/fit_report.hpp"
 #include "cli/json.hpp"
-#include "cli/minima_report.hpp"
 #include "cli/named_values.hpp"
 #include "cli/printing.hpp"
 #include "methods/methods.hpp"
 #include "problem/score.hpp"
+#include "study/report_columns.hpp"
 #include "study/statistics.hpp"
 #include "support/numbers.hpp"
 #include "support/text.hpp"
@@ -53,38 +52,36 @@ const Record* best_run(const Plan& plan, std::int64_t setting, const std::vector
   return best;
 }
 
-NamedValues values_of(const Record& run, const ProblemNames& names) {
-  return {names.variables, names.outputs, run.best_point, run.best_outputs,
-          std::isnan(run.violation) ? std::nullopt : std::optional(run.violation)};
+NamedValues values_of(const Record& run, const Report& report, const ProblemNames& names) {
+  return {{names.variables, names.outputs},
+          run.best_point,
+          run.best_outputs,
+          std::isnan(run.violation) ? std::nullopt : std::optional(run.violation),
+          &report};
 }
 
-std::vector<FoundMinimum> minima_of(const Record& run) {
-  std::vector<FoundMinimum> minima;
-  const auto dim = std::ssize(run.best_point);
-  for (auto row = run.minima.begin(); run.minima.end() - row > dim; row += dim + 1) {
-    minima.push_back({*row, {row + 1, row + 1 + dim}});
-  }
-  return minima;
-}
-
-/// A setting's summary, with the mean number of minima if its runs looked for several.
+/// A setting's summary, with the mean of each figure that its runs reported.
 std::vector<Statistic> statistics_of(std::span<const Record> runs) {
-  std::vector<Statistic> statistics = summarise(runs);
-  double found = 0.0;
-  double count = 0.0;
+  std::map<std::string, std::pair<double, double>> sums_and_counts;
   for (const Record& run : runs) {
-    if (std::isnan(run.minima_found)) continue;
-    found += run.minima_found;
-    count += 1;
+    for (const auto& [name, value] : figure_columns(run.report())) {
+      if (std::isnan(value)) continue;
+      sums_and_counts[name].first += value;
+      sums_and_counts[name].second += 1;
+    }
   }
-  if (count > 0) statistics.push_back({"mean_minima_found", found / count});
+  std::vector<Statistic> statistics = summarise(runs);
+  for (const auto& [name, total] : sums_and_counts) {
+    statistics.push_back({"mean_" + name, total.first / total.second});
+  }
   return statistics;
 }
 
 /// Whether there is more to say of a run than the summary does.
 bool is_worth_showing(const Record& run, const ProblemNames& names) {
-  return !names.variables.empty() || !names.outputs.empty() || names.has_constraints || run.fit ||
-         !run.minima.empty();
+  const auto is_array = [](const ReportEntry& e) { return e.form != ReportEntry::Form::number; };
+  return !names.variables.empty() || !names.outputs.empty() || names.has_constraints ||
+         std::ranges::any_of(run.report().entries, is_array);
 }
 
 /// Empty unless some runs of one method were made by another revision of it than others.
@@ -205,12 +202,12 @@ std::string best_run_text(const Plan& plan, const std::vector<Record>& records) 
   const ProblemNames names = plan.names(0);
   const Record* run = plan.settings() == 1 ? best_run(plan, 0, records) : nullptr;
   if (run == nullptr || !is_worth_showing(*run, names)) return "";
-  TextRows rows = {{"best value", fmt::format("{:.10g}{}", run->best_value,
-                                              plus_or_minus(run->best_value_error))}};
-  add_named_values(rows, values_of(*run, names));
-  if (run->fit) add_fit(rows, *run->fit, run->best_point, names.variables);
-  rows.insert(rows.begin(), {"best run", fmt::format("seed {}", run->seed)});
-  return "\n" + aligned(rows) + minima_text(minima_of(*run), names.variables);
+  const Report report = run->report();
+  TextRows rows = {
+      {"best run", fmt::format("seed {}", run->seed)},
+      {"best value", fmt::format("{:.10g}{}", run->best_value, remarks_on("best value", report))}};
+  add_named_values(rows, values_of(*run, report, names));
+  return "\n" + aligned(rows) + tables_text(values_of(*run, report, names));
 }
 
 }  // namespace
@@ -234,12 +231,7 @@ Json study_json(const Plan& plan, const StudyState& state) {
                       .set("seed", run->seed)
                       .set("best_value", run->best_value)
                       .set("best_point", run->best_point);
-      if (!std::isnan(run->best_value_error)) best.set("best_value_error", run->best_value_error);
-      if (run->fit) best.set("fit", fit_json(*run->fit, names.variables));
-      add_named_values(best, values_of(*run, names));
-      if (!std::isnan(run->minima_found)) {
-        best.set("minima", minima_json(minima_of(*run), names.variables));
-      }
+      add_named_values(best, values_of(*run, run->report(), names));
       entry.set("best", best);
     }
     settings.push(entry);

@@ -3,9 +3,11 @@
 #include <algorithm>
 #include <cmath>
 #include <map>
+#include <set>
 #include <utility>
 
 #include "storage/csv_writer.hpp"
+#include "study/report_columns.hpp"
 #include "study/statistics.hpp"
 #include "support/numbers.hpp"
 #include "support/text.hpp"
@@ -35,35 +37,33 @@ std::vector<std::string> usual_columns(CsvRows rows, const Plan& plan) {
   return names;
 }
 
-/// The columns that a problem adds to each run: its violation and errors, variables and outputs.
+/// The columns that a problem adds to each run: its violation, variables, outputs and report.
 class NamedColumns {
  public:
   NamedColumns(const Plan& plan, const std::vector<Record>& records) : plan_(&plan) {
     for (std::int64_t setting = 0; setting < plan.settings(); ++setting) {
       const ProblemNames names = plan.names(setting);
       has_constraints_ |= names.has_constraints;
-      is_noisy_ |= plan.recipe({setting, 0}).settings.noisy;
-      has_minima_ |= plan.recipe({setting, 0}).settings.minima.has_value();
       for (const Variable& variable : names.variables) {
         if (names.variables.size() <= kLargestKeptPoint) add(variable.name);
       }
       for (const std::string& output : names.outputs) {
         if (names.outputs.size() <= kLargestKeptPoint) add(output);
       }
-      const std::span<const Record> runs = records_of(setting, records);
-      const auto fitted = std::ranges::find_if(runs, [](const Record& run) { return !!run.fit; });
-      if (fitted == runs.end()) continue;
-      has_fits_ = true;
-      for (std::size_t k = 0; k < fitted->best_point.size(); ++k) add(error_name(names, k));
+      for (const Record& run : records_of(setting, records)) {
+        const Report report = run.report();
+        for (const auto& column : figure_columns(report)) figures_.insert(column.first);
+        for (const auto& column : indexed_columns(report, {names.variables, names.outputs})) {
+          add(column.first);
+        }
+      }
     }
   }
 
   /// A name that another column has already gets "best_" in front.
   void append_to(std::vector<std::string>& header) const {
     if (has_constraints_) header.insert(header.end(), {"feasible", "violation"});
-    if (is_noisy_) header.emplace_back("best_value_error");
-    if (has_minima_) header.emplace_back("minima_found");
-    if (has_fits_) header.emplace_back("rmse");
+    header.insert(header.end(), figures_.begin(), figures_.end());
     const std::size_t first = header.size();
     header.resize(first + places_.size());
     for (const auto& [name, place] : places_) {
@@ -80,9 +80,12 @@ class NamedColumns {
       csv.number(std::isnan(record.violation) ? kUnknown : record.is_infeasible() ? 0.0 : 1.0);
       csv.number(record.violation);
     }
-    if (is_noisy_) csv.number(record.best_value_error);
-    if (has_minima_) csv.number(record.minima_found);
-    if (has_fits_) csv.number(record.fit ? record.fit->rmse : kUnknown);
+    const Report report = record.report();
+    const NamedNumbers own = figure_columns(report);
+    for (const std::string& name : figures_) {
+      const auto found = std::ranges::find(own, name, &NamedNumbers::value_type::first);
+      csv.number(found == own.end() ? kUnknown : found->second);
+    }
     if (places_.empty()) return;
     if (std::exchange(setting_, record.setting) != record.setting) names_ = plan_->names(setting_);
     std::vector<std::string> fields(places_.size());
@@ -93,26 +96,18 @@ class NamedColumns {
     for (std::size_t j = 0; j < std::min(record.best_outputs.size(), names_.outputs.size()); ++j) {
       fields[places_.at(names_.outputs[j])] = format_real(record.best_outputs[j]);
     }
-    for (std::size_t k = 0; record.fit && k < record.fit->standard_errors.size(); ++k) {
-      const double error = record.fit->standard_errors[k];
-      if (!std::isnan(error)) fields[places_.at(error_name(names_, k))] = format_real(error);
+    for (const auto& [name, value] : indexed_columns(report, {names_.variables, names_.outputs})) {
+      if (!std::isnan(value)) fields[places_.at(name)] = format_real(value);
     }
     for (const std::string& field : fields) csv.text(field);
   }
 
  private:
-  /// The dot keeps it apart from all names of variables and outputs.
-  static std::string error_name(const ProblemNames& names, std::size_t k) {
-    return variable_name(names.variables, k) + ".error";
-  }
-
   void add(const std::string& name) { places_.emplace(name, places_.size()); }
 
   const Plan* plan_;
   bool has_constraints_ = false;
-  bool is_noisy_ = false;
-  bool has_minima_ = false;
-  bool has_fits_ = false;
+  std::set<std::string> figures_;
   std::map<std::string, std::size_t> places_;
   /// The latest record's setting, and its names.
   std::int64_t setting_ = -1;

@@ -3,12 +3,11 @@
 #include <cstddef>
 #include <cstdint>
 #include <limits>
-#include <memory>
 #include <string>
 #include <string_view>
 #include <vector>
 
-#include "kbo/fit_statistics.hpp"
+#include "engine/report.hpp"
 #include "kbo/warning.hpp"
 #include "study/plan.hpp"
 
@@ -17,10 +16,6 @@ namespace kbo {
 inline constexpr double kUnknown = std::numeric_limits<double>::quiet_NaN();
 /// A record keeps the best point, and the outputs there, up to this many numbers each.
 inline constexpr std::size_t kLargestKeptPoint = 200;
-/// And a fit's correlations, up to this many variables.
-inline constexpr std::size_t kMostKeptCorrelated = 30;
-/// And as many of the best minima as fit in this many numbers.
-inline constexpr std::size_t kMostKeptOfMinima = 4096;
 
 /// The numbers in a run's record. Journals hold these bytes, so the members never change.
 struct RunFigures {
@@ -78,6 +73,8 @@ struct Record : RunFigures {
   [[nodiscard]] RunId id() const { return {setting, run}; }
   [[nodiscard]] bool has_failed() const { return stop_reason == kFailed; }
   [[nodiscard]] bool is_infeasible() const { return violation > 0.0; }
+  [[nodiscard]] Report report() const;
+  void set_report(const Report& report);
 
   /// As `kbo run` names it, or kFailed.
   std::string stop_reason;
@@ -90,13 +87,8 @@ struct Record : RunFigures {
   std::vector<double> best_outputs;
   /// Unknown if there are no constraints.
   double violation = kUnknown;
-  /// Unknown unless the run was noisy.
-  double best_value_error = kUnknown;
-  /// Unknown unless minima were asked for. Each has its value and then its point.
-  double minima_found = kUnknown;
-  std::vector<double> minima;
-  /// Without its residuals. Null unless the run was a fit, and its best point is kept.
-  std::shared_ptr<const FitStatistics> fit;
+  /// As bytes, which take less memory in a study of millions. Empty if nothing was reported.
+  std::string packed_report;
   std::vector<Warning> warnings;
 };
 

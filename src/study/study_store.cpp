@@ -1,14 +1,15 @@
 #include "study/study_store.hpp"
 
 #include <algorithm>
-#include <array>
 #include <cmath>
 #include <random>
 
-#include "methods/estimate/fit_store.hpp"
 #include "problem/problem_store.hpp"
+#include "storage/bytes.hpp"
 #include "storage/settings_store.hpp"
 #include "study/journal.hpp"
+#include "study/release_1_1.hpp"
+#include "study/report_columns.hpp"
 #include "study/statistics.hpp"
 #include "support/numbers.hpp"
 
@@ -20,37 +21,22 @@ constexpr const char* kRunRevisions = "/runs/method_revision";
 /// By setting, those of the launch that wrote the file, and so of the runs in its journals.
 constexpr const char* kLaunchRevisions = "/method_revisions";
 constexpr const char* kOutputs = "/runs/best_outputs";
-constexpr const char* kMinima = "/runs/minima";
-/// These are written only if some run has them.
-constexpr std::array kRareColumns = {std::pair{"/runs/violation", &Record::violation},
-                                     std::pair{"/runs/best_value_error", &Record::best_value_error},
-                                     std::pair{"/runs/minima_found", &Record::minima_found}};
+constexpr const char* kViolations = "/runs/violation";
+/// The runs' reports as bytes, from which kbo reads them back.
+constexpr const char* kReports = "/reports";
 
-template <class Row, class Get>
-auto column_of(const std::vector<Row>& records, Get get) {
+template <class Get>
+auto column_of(const std::vector<Record>& records, Get get) {
   std::vector<std::decay_t<decltype(std::invoke(get, records[0]))>> column;
   column.reserve(records.size());
-  for (const Row& record : records) column.push_back(std::invoke(get, record));
+  for (const Record& record : records) column.push_back(std::invoke(get, record));
   return column;
 }
 
-/// Rows are as long as the longest point, and end in NaN where a point is shorter or absent.
-template <class Row>
-void write_points(FileWriter& file, const std::vector<Row>& records, const char* name,
-                  std::vector<double> Row::*numbers) {
-  std::size_t dim = 0;
-  for (const Row& record : records) dim = std::max(dim, (record.*numbers).size());
-  if (dim == 0) return;
-  const auto table = file.create<double>(name, {records.size(), dim});
-  const std::size_t piece = rows_per_piece(dim * sizeof(double));
-  for (std::size_t first = 0; first < records.size(); first += piece) {
-    const std::size_t count = std::min(piece, records.size() - first);
-    std::vector<double> rows(count * dim, kUnknown);
-    for (std::size_t row = 0; row < count; ++row) {
-      std::ranges::copy(records[first + row].*numbers, &rows[row * dim]);
-    }
-    file.write_rows(table, {{first, count}}, rows.data());
-  }
+void write_points(FileWriter& file, const std::vector<Record>& records, const char* name,
+                  std::vector<double> Record::*numbers) {
+  write_padded_rows(file, name, records.size(),
+                    [&](auto i) { return std::span(records[i].*numbers); });
 }
 
 void read_points(const FileReader& file, std::vector<Record>& records, const char* name,
@@ -67,52 +53,20 @@ void read_points(const FileReader& file, std::vector<Record>& records, const cha
   }
 }
 
-void write_fits(FileWriter& file, const std::vector<Record>& records) {
-  std::vector<std::int64_t> rows;
-  std::vector<FitStatistics> fits;
-  for (const Record& record : records) {
-    if (!record.fit) continue;
-    rows.push_back(&record - records.data());
-    fits.push_back(*record.fit);
-  }
-  if (rows.empty()) return;
-  file.write("/fits/row", rows);
-  for_each_fit_figure([&](const std::string& name, auto member) {
-    file.write("/fits/" + name, column_of(fits, member));
-  });
-  write_points(file, fits, "/fits/standard_errors", &FitStatistics::standard_errors);
-  write_points(file, fits, "/fits/correlations", &FitStatistics::correlations);
+void write_reports(FileWriter& file, const std::vector<Record>& records) {
+  if (std::ranges::all_of(records, [](const Record& run) { return run.packed_report.empty(); }))
+    return;
+  write_report_datasets(file, records);
+  std::string bytes;
+  for (const Record& record : records) ByteWriter{bytes}(record.packed_report);
+  file.write(kReports, std::vector<std::uint8_t>(bytes.begin(), bytes.end()));
 }
 
-/// NaN is a figure like any other here, so the lengths come from the best points.
-void read_fits(const FileReader& file, std::vector<Record>& records) {
-  if (!file.has("/fits")) return;
-  const auto rows = file.read<std::int64_t>("/fits/row");
-  std::vector<FitStatistics> fits(rows.size());
-  for_each_fit_figure([&]<class T>(const std::string& name, T FitStatistics::*member) {
-    const std::vector<T> column = file.read<T>("/fits/" + name);
-    for (std::size_t i = 0; i < fits.size(); ++i) fits[i].*member = column.at(i);
-  });
-  const auto table = [&](const char* name) {
-    return file.has(name) ? file.read<double>(name, {0, rows.size()}) : std::vector<double>();
-  };
-  const auto start_of_row = [&](std::span<const double> numbers, std::size_t i, std::size_t count) {
-    const std::size_t width = numbers.size() / rows.size();
-    const auto start = numbers.subspan(i * width, std::min(count, width));
-    return std::vector(start.begin(), start.end());
-  };
-  const std::vector<double> errors = table("/fits/standard_errors");
-  const std::vector<double> correlations = table("/fits/correlations");
-  for (std::size_t i = 0; i < rows.size(); ++i) {
-    Record& record = records.at(static_cast<std::size_t>(rows[i]));
-    const std::size_t dim = record.best_point.size();
-    fits[i].standard_errors = start_of_row(errors, i, dim);
-    std::vector<double> matrix = start_of_row(correlations, i, dim * dim);
-    if (std::ranges::any_of(matrix, [](double entry) { return !std::isnan(entry); })) {
-      fits[i].correlations = std::move(matrix);
-    }
-    record.fit = std::make_shared<FitStatistics>(std::move(fits[i]));
-  }
+void read_reports(const FileReader& file, std::vector<Record>& records) {
+  if (!file.has(kReports)) return release_1_1::read_reports(file, records);
+  const auto bytes = file.read<std::uint8_t>(kReports);
+  ByteReader take({reinterpret_cast<const char*>(bytes.data()), bytes.size()});
+  for (Record& record : records) take(record.packed_report);
 }
 
 void write_warnings(FileWriter& file, const std::vector<Record>& records) {
@@ -157,13 +111,10 @@ void write_records(FileWriter& file, const std::vector<Record>& records) {
   file.write(kRunRevisions, column_of(records, &Record::revision));
   write_points(file, records, kPoints, &Record::best_point);
   write_points(file, records, kOutputs, &Record::best_outputs);
-  write_points(file, records, kMinima, &Record::minima);
-  for (const auto& [name, member] : kRareColumns) {
-    const auto is_known = [](double figure) { return !std::isnan(figure); };
-    if (std::ranges::any_of(records, is_known, member))
-      file.write(name, column_of(records, member));
+  if (!std::ranges::all_of(records, [](const Record& run) { return std::isnan(run.violation); })) {
+    file.write(kViolations, column_of(records, &Record::violation));
   }
-  write_fits(file, records);
+  write_reports(file, records);
   write_warnings(file, records);
 
   std::vector<std::int64_t> rows;
@@ -189,11 +140,8 @@ std::vector<Record> read_records(const FileReader& file) {
   if (file.has(kRunRevisions)) fill(file.read<std::int64_t>(kRunRevisions), &Record::revision);
   read_points(file, records, kPoints, &Record::best_point);
   read_points(file, records, kOutputs, &Record::best_outputs);
-  read_points(file, records, kMinima, &Record::minima);
-  for (const auto& [name, member] : kRareColumns) {
-    if (file.has(name)) fill(file.read<double>(name), member);
-  }
-  read_fits(file, records);
+  if (file.has(kViolations)) fill(file.read<double>(kViolations), &Record::violation);
+  read_reports(file, records);
   read_warnings(file, records);
 
   const auto rows = file.read<std::int64_t>("/failures/row");

@@ -7,6 +7,7 @@
 #include "engine/ledger.hpp"
 #include "kbo/error.hpp"
 #include "storage/checksum.hpp"
+#include "study/report_columns.hpp"
 #include "support/utf8.hpp"
 
 namespace kbo {
@@ -74,20 +75,9 @@ void note_outcome(Outcome outcome, const Problem& problem, const Settings& setti
     if (warning.kind != "diverged")
       record.warnings.push_back({warning.kind, as_utf8(warning.text)});
   }
-  record.best_value_error = outcome.best_value_error.value_or(kUnknown);
-  if (outcome.minima) record.minima_found = static_cast<double>(outcome.minima->size());
-  if (outcome.best_point.size() > kLargestKeptPoint) return;
-  for (const FoundMinimum& minimum : outcome.minima.value_or(std::vector<FoundMinimum>())) {
-    if (record.minima.size() + 1 + minimum.point.size() > kMostKeptOfMinima) break;
-    record.minima.push_back(minimum.value);
-    record.minima.insert(record.minima.end(), minimum.point.begin(), minimum.point.end());
-  }
-  record.best_point = std::move(outcome.best_point);
-  if (!outcome.fit) return;
-  FitStatistics& fit = *outcome.fit;
-  fit.residuals = std::vector<double>();
-  if (record.best_point.size() > kMostKeptCorrelated) fit.correlations = std::vector<double>();
-  record.fit = std::make_shared<FitStatistics>(std::move(fit));
+  const bool keeps_point = outcome.best_point.size() <= kLargestKeptPoint;
+  if (keeps_point) record.best_point = std::move(outcome.best_point);
+  record.set_report(kept_by_study(std::move(outcome.report), keeps_point));
 }
 
 void note_failure(std::string message, const Counters& counters, Record& record) {

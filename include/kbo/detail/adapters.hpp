@@ -114,6 +114,7 @@ inline Result result_of(const PlainResult& plain) {
                 plain.fit,
                 plain.standard_errors,
                 plain.best_value_error};
+  result.report = plain.report;
   for (const PlainMinimum& minimum : plain.minima) {
     result.minima.push_back(
         {minimum.value, vector_of(minimum.point), minimum.parameters, minimum.words});

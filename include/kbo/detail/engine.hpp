@@ -14,6 +14,7 @@
 #include <vector>
 
 #include "kbo/fit_statistics.hpp"
+#include "kbo/named_array.hpp"
 #include "kbo/observer.hpp"
 #include "kbo/settings.hpp"
 #include "kbo/statement.hpp"
@@ -72,6 +73,7 @@ struct PlainResult {
   std::map<std::string, double> standard_errors{};
   std::optional<double> best_value_error{};
   std::vector<PlainMinimum> minima{};
+  std::map<std::string, NamedArray> report{};
 };
 
 /// Throws InputError for an objective that gave these numbers at this point.

@@ -4,7 +4,10 @@
 #include <limits>
 
 #include "engine/job.hpp"
+#include "engine/report_store.hpp"
+#include "methods/estimate/fit_report.hpp"
 #include "methods/estimate/fit_store.hpp"
+#include "methods/optimize/minima_report.hpp"
 
 namespace kbo {
 namespace {
@@ -20,23 +23,22 @@ void for_each_figure(Visit visit) {
   visit("seconds", &Summary::seconds);
 }
 
-void write_minima(FileWriter& file, const std::vector<FoundMinimum>& minima, std::size_t dim) {
-  std::vector<double> values;
-  std::vector<double> points;
-  for (const FoundMinimum& minimum : minima) {
-    values.push_back(minimum.value);
-    points.insert(points.end(), minimum.point.begin(), minimum.point.end());
+/// Releases up to 1.1 stored no layout, and knew only these entries.
+Report layout_of_release_1_1(const FileReader& file, std::size_t dim) {
+  Report layout;
+  if (file.find("/result", "best_value_error")) report_value_error(layout, 0.0);
+  if (file.has("/result/fit")) {
+    // The text of the fit's rows holds these two counts.
+    const auto count = [&](const char* name) {
+      return file.get<std::int64_t>("/result/fit", name);
+    };
+    report_fit(layout, {.rows_skipped = count("rows_skipped"),
+                        .degrees_of_freedom = count("degrees_of_freedom"),
+                        .standard_errors = std::vector<double>(dim)});
   }
-  file.write("/result/minima/value", values);
-  file.write("/result/minima/point", points, {minima.size(), dim});
-}
-
-std::vector<FoundMinimum> read_minima(const FileReader& file) {
-  std::vector<FoundMinimum> minima;
-  for (const double value : file.read<double>("/result/minima/value")) {
-    minima.push_back({value, file.read<double>("/result/minima/point", {minima.size(), 1})});
-  }
-  return minima;
+  if (file.has("/result/minima")) report_minima(layout, {}, dim);
+  if (file.find("/result", "busy_share")) report_busy_share(layout, 0.0);
+  return layout;
 }
 
 }  // namespace
@@ -80,10 +82,10 @@ void write_outcome(FileWriter& file, const Outcome& outcome, const Problem& prob
   file.write("/result/consensus_point", outcome.consensus_point);
   if (!outcome.best_outputs.empty()) file.write("/result/best_outputs", outcome.best_outputs);
   if (outcome.violation) file.set("/result", "violation", *outcome.violation);
-  if (outcome.busy_share) file.set("/result", "busy_share", *outcome.busy_share);
-  if (outcome.best_value_error) file.set("/result", "best_value_error", *outcome.best_value_error);
-  if (outcome.fit) write_fit(file, *outcome.fit, problem, outcome.best_point);
-  if (outcome.minima) write_minima(file, *outcome.minima, outcome.best_point.size());
+  write_report(file, "/result", outcome.report);
+  if (problem.data && outcome.report.find("fit/rows") != nullptr) {
+    write_fitted_data(file, *problem.data, outcome.best_point);
+  }
   write_warnings(file, "/result", outcome.warnings);
 }
 
@@ -102,13 +104,12 @@ std::optional<Outcome> read_outcome(const FileReader& file) {
   if (file.has("/result/best_outputs")) {
     outcome.best_outputs = file.read<double>("/result/best_outputs");
   }
-  for (auto [name, figure] : {std::pair{"violation", &outcome.violation},
-                              {"busy_share", &outcome.busy_share},
-                              {"best_value_error", &outcome.best_value_error}}) {
-    if (file.find("/result", name)) *figure = file.get<double>("/result", name);
-  }
-  outcome.fit = read_fit(file);
-  if (file.has("/result/minima")) outcome.minima = read_minima(file);
+  if (file.find("/result", "violation"))
+    outcome.violation = file.get<double>("/result", "violation");
+  const std::optional<Report> report = read_report(file, "/result");
+  outcome.report =
+      report ? *report
+             : read_report(file, "/result", layout_of_release_1_1(file, outcome.best_point.size()));
   outcome.warnings = read_warnings(file, "/result");
   return outcome;
 }

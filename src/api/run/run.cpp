@@ -174,13 +174,7 @@ Outcome Run::solve(const Monitors& monitors) {
     farm_->serve();
   }
   fault.raise_if_any(ranks_);
-  static_cast<Summary&>(outcome) = ranks_.broadcast<Summary>(outcome);
-  outcome.violation = ranks_.broadcast(outcome.violation);
-  outcome.best_value_error = ranks_.broadcast(outcome.best_value_error);
-  for (auto* list : {&outcome.best_point, &outcome.consensus_point, &outcome.best_outputs}) {
-    ranks_.broadcast_list(*list);
-  }
-  return outcome;
+  return broadcast(outcome, ranks_);
 }
 
 Outcome Run::lead(const Monitors& monitors) {
@@ -221,7 +215,7 @@ void Run::tend_farm() {
 
 void Run::conclude_farm(Outcome& outcome) {
   // Without the option, two launches print the same but for their seconds, as in release 1.0.
-  if (settings_.workers) outcome.busy_share = farm_->activity().busy_share;
+  if (settings_.workers) report_busy_share(outcome.report, farm_->activity().busy_share);
   pass_on_warnings();
   if (settings_.noisy || is_paused(outcome.stop_reason) ||
       std::ranges::count(warnings_, "interference", &Warning::kind) > 0) {

@@ -7,6 +7,7 @@
 #include <utility>
 
 #include "methods/estimate/error_bars.hpp"
+#include "methods/estimate/fit_report.hpp"
 #include "methods/methods.hpp"
 #include "problem/problem.hpp"
 
@@ -107,16 +108,18 @@ class FitEpilogue final : public Epilogue {
   void report(Outcome& outcome) const override {
     if (!(outcome.best_value < kInfinity)) return;
     // A step for a slope may have become the best point, and under noise they are a mean.
-    std::vector<double> residuals = outcome.fit ? outcome.fit->residuals : std::vector<double>();
+    std::vector<double> residuals = outcome.report.numbers("fit/residuals");
     if (local_ && local_->point() == outcome.best_point) residuals = local_->residuals();
     if (best_.point == outcome.best_point) residuals = best_.residuals;
     if (residuals.empty() && problem_->outputs.residuals_are_optional) {
       residuals = residuals_of_formula(*problem_, outcome.best_point);
     }
     const Linearisation unmeasured(shape_, outcome.best_point);
-    outcome.fit = error_bars(local_ ? *local_ : unmeasured,
-                             {outcome.best_value, std::move(residuals), excuse_}, outcome.warnings);
-    outcome.fit->rows_skipped = rows_skipped_;
+    FitStatistics fit =
+        error_bars(local_ ? *local_ : unmeasured,
+                   {outcome.best_value, std::move(residuals), excuse_}, outcome.warnings);
+    fit.rows_skipped = rows_skipped_;
+    report_fit(outcome.report, fit);
   }
 
  private:

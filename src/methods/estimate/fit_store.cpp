@@ -26,6 +26,8 @@ std::vector<double> grid_over(const std::vector<double>& values) {
   return grid;
 }
 
+}  // namespace
+
 void write_fitted_data(FileWriter& file, const FitData& data, std::span<const double> best_point) {
   const auto write_named = [&](const char* role, const std::vector<double>& values,
                                const std::string& name) {
@@ -45,33 +47,6 @@ void write_fitted_data(FileWriter& file, const FitData& data, std::span<const do
   const std::vector<double> values = data.model_at(best_point, curve);
   curve.insert(curve.end(), values.begin(), values.end());
   file.write(in_fit("curve"), curve, {2, kCurvePoints});
-}
-
-}  // namespace
-
-void write_fit(FileWriter& file, const FitStatistics& fit, const Problem& problem,
-               std::span<const double> best_point) {
-  for_each_fit_figure(
-      [&](const char* name, auto member) { file.set(kFitGroup, name, fit.*member); });
-  const std::size_t dim = fit.standard_errors.size();
-  file.write(in_fit("standard_errors"), fit.standard_errors);
-  if (!fit.correlations.empty()) file.write(in_fit("correlations"), fit.correlations, {dim, dim});
-  if (!fit.residuals.empty()) file.write(in_fit("residuals"), fit.residuals);
-  if (problem.data) write_fitted_data(file, *problem.data, best_point);
-}
-
-std::optional<FitStatistics> read_fit(const FileReader& file) {
-  if (!file.has(kFitGroup)) return std::nullopt;
-  FitStatistics fit;
-  for_each_fit_figure([&]<class T>(const char* name, T FitStatistics::*member) {
-    fit.*member = file.get<T>(kFitGroup, name);
-  });
-  for (const auto& [name, numbers] : {std::pair{"standard_errors", &fit.standard_errors},
-                                      {"correlations", &fit.correlations},
-                                      {"residuals", &fit.residuals}}) {
-    if (file.has(in_fit(name))) *numbers = file.read<double>(in_fit(name));
-  }
-  return fit;
 }
 
 }  // namespace kbo

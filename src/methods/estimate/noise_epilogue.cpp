@@ -8,6 +8,7 @@
 #include <limits>
 #include <utility>
 
+#include "methods/estimate/fit_report.hpp"
 #include "problem/problem.hpp"
 
 namespace kbo {
@@ -134,7 +135,7 @@ class NoiseEpilogue final : public Epilogue {
   }
 
   void report(Outcome& outcome) const override {
-    outcome.best_value_error = std::numeric_limits<double>::quiet_NaN();
+    report_value_error(outcome.report, std::numeric_limits<double>::quiet_NaN());
     if (!std::isfinite(outcome.best_value)) return;
     if (chosen_.count == 0) {
       outcome.warnings.push_back(
@@ -146,10 +147,10 @@ class NoiseEpilogue final : public Epilogue {
     const Score score = chosen_.score(goal_);
     outcome.best_point = chosen_.point;
     outcome.best_value = settings_->maximize ? -score.energy : score.energy;
-    outcome.best_value_error = chosen_.energy.error();
+    report_value_error(outcome.report, chosen_.energy.error());
     outcome.best_outputs = means_of(chosen_.outputs);
     if (goal_.constraints() > 0) outcome.violation = score.violation;
-    if (goal_.residuals > 0) outcome.fit = FitStatistics{.residuals = means_of(chosen_.residuals)};
+    if (goal_.residuals > 0) report_fit(outcome.report, {.residuals = means_of(chosen_.residuals)});
     add_doubts(outcome);
   }
 

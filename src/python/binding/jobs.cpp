@@ -8,9 +8,11 @@
 
 #include "api/library_run.hpp"
 #include "api/run/library_checks.hpp"
+#include "api/run/result_store.hpp"
 #include "engine/deadline.hpp"
 #include "methods/method_options.hpp"
 #include "parallel/native.hpp"
+#include "problem/problem_store.hpp"
 #include "python/binding/report.hpp"
 #include "python/binding/source.hpp"
 #include "study/study.hpp"
@@ -111,12 +113,12 @@ class RunWatch final : public Monitor {
 
 /// Collective: runs `job`, without the GIL unless every evaluation would have to take it back. An
 /// exception from Python on one rank is raised there, and is an Error on the others.
-Report carry_out(const Communicator& ranks, bool takes_gil, Interpreter& python,
-                 const std::function<Report()>& job) {
+JobAnswer carry_out(const Communicator& ranks, bool takes_gil, Interpreter& python,
+                    const std::function<JobAnswer()>& job) {
   try {
     std::optional<nb::gil_scoped_release> release;
     if (!takes_gil || ranks.size() > 1) release.emplace();
-    const Report report = job();
+    const JobAnswer report = job();
     return {ranks.broadcast(report.first), report.second};
   } catch (const Error&) {
     python.rethrow_if_raised();
@@ -154,8 +156,8 @@ std::string standing_of(LibraryRun& run) {
 
 }  // namespace
 
-Report run(const Pairs& given, nb::handle source, nb::handle package_watch, std::optional<int> comm,
-           bool resumes) {
+JobAnswer run(const Pairs& given, nb::handle source, nb::handle package_watch,
+              std::optional<int> comm, bool resumes) {
   const Communicator ranks = comm ? duplicate_fortran(*comm) : Communicator();
   Interpreter python;
   Watch watch(package_watch, python);
@@ -165,7 +167,7 @@ Report run(const Pairs& given, nb::handle source, nb::handle package_watch, std:
   const bool takes_gil = use_source(source, python, spec.problem);
   const bool has_callback = ranks.any(nb::cast<bool>(package_watch.attr("has_callback")));
 
-  return carry_out(ranks, takes_gil, python, [&]() -> Report {
+  return carry_out(ranks, takes_gil, python, [&]() -> JobAnswer {
     LibraryRun job(spec, {ranks});
     const Problem& problem = job.problem();
     if (job.stored_outcome()) return {run_report(*job.stored_outcome(), problem), ""};
@@ -189,8 +191,8 @@ Report run(const Pairs& given, nb::handle source, nb::handle package_watch, std:
   });
 }
 
-Report study(const Pairs& given, nb::handle source, nb::handle package_watch,
-             std::optional<int> comm, bool resumes) {
+JobAnswer study(const Pairs& given, nb::handle source, nb::handle package_watch,
+                std::optional<int> comm, bool resumes) {
   const Stopwatch clock;
   const Communicator ranks = comm ? duplicate_fortran(*comm) : Communicator();
   Interpreter python;
@@ -201,7 +203,7 @@ Report study(const Pairs& given, nb::handle source, nb::handle package_watch,
   StudySpec& spec = request->study;
   const bool takes_gil = use_source(source, python, spec.recipe.problem);
 
-  return carry_out(ranks, takes_gil, python, [&]() -> Report {
+  return carry_out(ranks, takes_gil, python, [&]() -> JobAnswer {
     const Settings& s = spec.recipe.settings;
     const std::optional<Checkpoint> from =
         find_stored_job({s.output, s.overwrite, s.checkpoint, {}}, resumes, ranks);
@@ -224,6 +226,12 @@ Report study(const Pairs& given, nb::handle source, nb::handle package_watch,
     }
     return {ranks.is_root() ? study_report(job.plan(), job.state()) : "", failure};
   });
+}
+
+std::string stored_run(const std::string& path) {
+  const FileReader file(path);
+  const std::optional<Outcome> outcome = read_outcome(file);
+  return outcome ? run_report(*outcome, read_problem(file)) : "{}";
 }
 
 std::string stored_study(const std::string& path) {

@@ -12,13 +12,15 @@
 namespace kbo::python {
 
 /// The program's JSON, and why the result could not be stored, if so. All ranks get the same.
-using Report = std::pair<std::string, std::string>;
+using JobAnswer = std::pair<std::string, std::string>;
 
-Report run(const Pairs& given, nb::handle source, nb::handle watch, std::optional<int> comm,
-           bool resumes);
-Report study(const Pairs& given, nb::handle source, nb::handle watch, std::optional<int> comm,
-             bool resumes);
+JobAnswer run(const Pairs& given, nb::handle source, nb::handle watch, std::optional<int> comm,
+              bool resumes);
+JobAnswer study(const Pairs& given, nb::handle source, nb::handle watch, std::optional<int> comm,
+                bool resumes);
 
+/// The JSON of a finished run's file, or an empty object if the run is unfinished.
+std::string stored_run(const std::string& path);
 /// The JSON of a study's file and journals.
 std::string stored_study(const std::string& path);
 

@@ -67,6 +67,7 @@ void define(nb::module_& module) {
       .def("describe", describe)
       .def("run", run, arg(), arg().none(), arg(), arg().none(), arg())
       .def("study", study, arg(), arg().none(), arg(), arg().none(), arg())
+      .def("stored_run", stored_run)
       .def("stored_study", stored_study)
       .def("landscape",
            [](const std::string& path) { return landscape_of(FileReader(path), false); })

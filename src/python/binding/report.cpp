@@ -7,9 +7,11 @@
 namespace kbo::python {
 
 std::string run_report(const Outcome& outcome, const Problem& problem) {
-  Json json = run_json(outcome, problem);
-  if (outcome.fit) json.set("residuals", outcome.fit->residuals);
-  return json.text();
+  Json arrays = Json::object();
+  for (const auto& [name, array] : outcome.report.arrays({})) {
+    arrays.set(name, Json().set("numbers", array.numbers).set("shape", array.shape));
+  }
+  return run_json(outcome, problem).set("report", arrays).text();
 }
 
 std::string study_report(const Plan& plan, const StudyState& state) {

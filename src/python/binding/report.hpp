@@ -9,7 +9,7 @@
 // The program's JSON, with the arrays that it leaves to its files.
 namespace kbo::python {
 
-/// With a fit's `residuals`.
+/// With `report`: the `numbers` and `shape` of all that the methods reported, by name.
 std::string run_report(const Outcome& outcome, const Problem& problem);
 
 /// With its CSV texts `runs` and `summary`, the `best_points`, and the `table` that it prints.

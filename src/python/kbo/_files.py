@@ -95,6 +95,7 @@ class File(Mapping[str, Any]):
             self._gather_journals()
         self.result: Any = Group(report)
         if self.kind == "run":
+            report |= json.loads(_core.stored_run(self.path)) if self.finished else {}
             self.result = result_of(report, "target" in self["settings"])
         elif self.kind == "study":
             self.result = Study(json.loads(_core.stored_study(self.path)))

@@ -54,6 +54,9 @@ class Result(dict[str, Any]):
         With `minima=K`, up to K distinct minima, best first, each with `x`, `fun` and `parameters`.
     best_value_error
         With `noisy=True`, `fun` is a mean of fresh evaluations at `x`, and this its standard error.
+    report
+        All that the run's methods reported, as numbers and arrays, by its name in the file's
+        /result: "fit/rmse", or "minima/point" for a table's column.
 
     The keys of `kbo run --json` are there too.
     """
@@ -142,20 +145,28 @@ def result_of(
         result.pop("parameters", None)
         if names.are_named and len(result.x) > 0:
             result.parameters = names.parameters(result.x)
-    if "minima" in result:
-        result.minima = [_minimum(item, names) for item in result.minima]
+    for key, rows in report.items():
+        if isinstance(rows, list) and rows and isinstance(rows[0], dict) and "point" in rows[0]:
+            result[key] = [_row_with_point(row, names) for row in rows]
+    result.report = {
+        name: _array(array["numbers"]).reshape(array["shape"])[()]
+        for name, array in report.get("report", {}).items()
+    }
     if "fit" in result:
         _add_fit(result)
     return result
 
 
-def _minimum(item: Mapping[str, Any], names: Variables | None) -> Result:
-    minimum = Result(item, point=_array(item["point"]), x=_array(item["point"]), fun=item["value"])
+def _row_with_point(row: Mapping[str, Any], names: Variables | None) -> Result:
+    """Such as one of the minima, with the fields of a result."""
+    found = Result(row, point=_array(row["point"]), x=_array(row["point"]))
+    if "value" in row:
+        found.fun = row["value"]
     if names is not None:
-        minimum.pop("parameters", None)
+        found.pop("parameters", None)
         if names.are_named:
-            minimum.parameters = names.parameters(minimum.x)
-    return minimum
+            found.parameters = names.parameters(found.x)
+    return found
 
 
 def _add_fit(result: Result) -> None:
@@ -165,8 +176,8 @@ def _add_fit(result: Result) -> None:
     result.standard_errors = named if "parameters" in result else errors
     result.correlations = _array(fit["correlations"] or [[None] * len(errors)] * len(errors))
     result.covariance = result.correlations * np.outer(errors, errors)
-    if "residuals" in result:
-        result.residuals = _array(result.residuals or [None] * fit["rows"])
+    if (residuals := result.report.get("fit/residuals")) is not None:
+        result.residuals = residuals if len(residuals) else np.full(fit["rows"], math.nan)
 
 
 def warn_of(result: Result, storage_failure: str, warned: set[str] | None) -> None:

@@ -9,6 +9,7 @@
 #include "methods/kinetic/swarm_search.hpp"
 #include "methods/methods.hpp"
 #include "methods/optimize/minima/minima_search.hpp"
+#include "methods/optimize/minima_report.hpp"
 #include "problem/problem.hpp"
 #include "problem/variable_encoding.hpp"
 
@@ -67,7 +68,11 @@ class MinimaList final : public Epilogue {
                                        const std::vector<double>& /*recommendation*/,
                                        std::int64_t allowance) override;
   void tell(const std::vector<Evaluation>& evaluations) override;
-  void report(Outcome& outcome) const override;
+  void report(Outcome& outcome) const override {
+    report_minima(outcome.report, listed(outcome), outcome.best_point.size());
+  }
+  /// Adds a warning if the best point is not among them.
+  std::vector<FoundMinimum> listed(Outcome& outcome) const;
 
  private:
   /// The most points that it asks for.
@@ -157,14 +162,14 @@ void MinimaList::tell(const std::vector<Evaluation>& evaluations) {
   }
 }
 
-void MinimaList::report(Outcome& outcome) const {
+std::vector<FoundMinimum> MinimaList::listed(Outcome& outcome) const {
   const double sign = settings_->maximize ? -1.0 : 1.0;
   const Minima found = (own_ ? own_.get() : ended_)->minima();
-  std::vector<FoundMinimum>& list = outcome.minima.emplace();
+  std::vector<FoundMinimum> list;
   for (const auto& [point, energy] : found.list) {
     list.push_back({sign * energy, legal_values(problem_->encoding.get(), point)});
   }
-  if (!outcome.is_feasible() || !std::isfinite(outcome.best_value) || outcome.diverged) return;
+  if (!outcome.is_feasible() || !std::isfinite(outcome.best_value) || outcome.diverged) return list;
 
   // The best point may be a better copy of a minimum, which a test or an epilogue came upon.
   const auto best = encoded(outcome.best_point);
@@ -178,12 +183,13 @@ void MinimaList::report(Outcome& outcome) const {
     if (!is_same) continue;
     list.erase(list.begin() + static_cast<std::ptrdiff_t>(i));
     list.insert(list.begin(), {outcome.best_value, outcome.best_point});
-    return;
+    return list;
   }
-  if (!list.empty() && sign * (list[0].value - outcome.best_value) <= found.tolerance) return;
+  if (!list.empty() && sign * (list[0].value - outcome.best_value) <= found.tolerance) return list;
   outcome.warnings.push_back({"unrefined",
                               "the run ended before its best point was confirmed as a minimum, so "
                               "that is not listed among them; give it more evaluations"});
+  return list;
 }
 
 }  // namespace
