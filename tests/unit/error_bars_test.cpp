@@ -53,7 +53,7 @@ class ErrorBars : public testing::Test {
     }
     const Numbers rows = residuals(point).rows;
     std::vector<Warning> warnings;
-    FitStatistics statistics = error_bars(local, {models::dot(rows, rows), rows}, warnings);
+    FitStatistics statistics = error_bars(local, {dot(rows, rows), rows}, warnings);
     said.clear();
     for (const Warning& warning : warnings) said += warning.kind + ": " + warning.text + "\n";
     return statistics;

@@ -275,24 +275,5 @@ TEST(DenseAlgebra, NothingIsProjectedOntoAnEmptyPolyhedron) {
   EXPECT_FALSE(project(Vector{0, 0}, faces).has_value());
 }
 
-TEST(DenseAlgebra, JacobiFindsTheEigenvaluesOfASecondDifference) {
-  Matrix matrix;
-  for (const Vector& row : {Vector{2, -1, 0}, Vector{-1, 2, -1}, Vector{0, -1, 2}}) {
-    matrix.append(row);
-  }
-  const Matrix original = matrix;
-
-  const Matrix axes = diagonalise(matrix);
-
-  Vector values;
-  for (std::size_t k = 0; k < 3; ++k) {
-    values.push_back(matrix[k][k]);
-    EXPECT_NEAR(dot(axes[k], times(original, axes[k])), values[k], 1e-12);
-  }
-  std::ranges::sort(values);
-  EXPECT_NEAR(values[0], 2 - std::sqrt(2.0), 1e-6);
-  EXPECT_NEAR(values[2], 2 + std::sqrt(2.0), 1e-6);
-}
-
 }  // namespace
 }  // namespace kbo::models

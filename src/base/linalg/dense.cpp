@@ -7,7 +7,7 @@
 
 #include "kbo/error.hpp"
 
-namespace kbo::models {
+namespace kbo {
 
 Matrix Matrix::diagonal(ConstRow entries) {
   Matrix matrix(entries.size(), entries.size());
@@ -59,6 +59,12 @@ Vector scaled(ConstRow row, double factor) {
   Vector result(row.begin(), row.end());
   scale(result, factor);
   return result;
+}
+
+Vector minus(ConstRow a, ConstRow b) {
+  Vector difference(a.begin(), a.end());
+  add(difference, -1.0, b);
+  return difference;
 }
 
 void rotate(Row a, Row b, double cosine, double sine) {
@@ -145,4 +151,4 @@ Matrix diagonalise(Matrix& matrix) {
   return axes;
 }
 
-}  // namespace kbo::models
+}  // namespace kbo

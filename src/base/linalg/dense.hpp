@@ -8,7 +8,7 @@
 
 #include "storage/fields.hpp"
 
-namespace kbo::models {
+namespace kbo {
 
 using Vector = std::vector<double>;
 using Row = std::span<double>;
@@ -21,6 +21,7 @@ class Matrix {
   Matrix(std::size_t rows, std::size_t columns)
       : rows_(rows), columns_(columns), data_(rows * columns) {}
   static Matrix diagonal(ConstRow entries);
+  static Matrix identity(std::size_t size) { return diagonal(Vector(size, 1.0)); }
 
   [[nodiscard]] std::size_t rows() const { return rows_; }
   [[nodiscard]] std::size_t columns() const { return columns_; }
@@ -49,6 +50,8 @@ double norm(ConstRow a);
 void add(Row to, double factor, ConstRow from);
 void scale(Row row, double factor);
 Vector scaled(ConstRow row, double factor);
+/// a - b
+Vector minus(ConstRow a, ConstRow b);
 /// (a, b) = (cosine a + sine b, cosine b - sine a)
 void rotate(Row a, Row b, double cosine, double sine);
 bool is_finite(ConstRow row);
@@ -68,4 +71,4 @@ void solve_upper(const Matrix& factor, Row vector);
 /// Makes a symmetric matrix diagonal by Jacobi's rotations, and returns its eigenvectors as rows.
 Matrix diagonalise(Matrix& matrix);
 
-}  // namespace kbo::models
+}  // namespace kbo

@@ -99,26 +99,26 @@ class FitReview {
     if (best_.residuals.empty()) return kNoFigure;
     std::vector<double> plain = best_.residuals;
     for (std::size_t i = 0; i < plain.size(); ++i) plain[i] *= fit_.deviations[i];
-    return models::norm(plain) / std::sqrt(rows);
+    return norm(plain) / std::sqrt(rows);
   }
 
   /// Whether the linearised model has its minimum within a standard error, or within what the
   /// arithmetic or the outputs' noise can resolve. Warns if not.
   bool check_minimum(const std::vector<const Parameter*>& moving, const Covariance& linear) {
     constexpr double kNegligibleStep = 1e-6;
-    const double sum = models::dot(local_.residuals(), local_.residuals());
+    const double sum = dot(local_.residuals(), local_.residuals());
     double noise = 0.0;
     double length = 0.0;
     for (const Parameter* parameter : moving) {
       const Slope::Estimate estimate = parameter->slope.estimate();
       noise = std::max(noise, estimate.noise);
       length = std::max(
-          length, std::abs(local_.point()[parameter->index]) * models::norm(estimate.derivative));
+          length, std::abs(local_.point()[parameter->index]) * norm(estimate.derivative));
     }
     // A parameter near 0 is judged by its effect beside that of the others.
     bool is_negligible = true;
     for (std::size_t j = 0; j < moving.size(); ++j) {
-      const double effect = models::norm(moving[j]->slope.estimate().derivative);
+      const double effect = norm(moving[j]->slope.estimate().derivative);
       is_negligible &= std::abs(linear.step[j]) * effect <= kNegligibleStep * length;
     }
     const double least = std::max(sum - linear.gain, 0.0);
@@ -215,7 +215,7 @@ class FitReview {
     if (!check_slopes()) return;
     const std::vector<const Parameter*> moving = local_.moving();
     const Covariance linear = local_.covariance(moving);
-    const double scatter = fit_.variance(models::dot(local_.residuals(), local_.residuals()));
+    const double scatter = fit_.variance(dot(local_.residuals(), local_.residuals()));
     const std::vector<bool> is_wide = too_wide(moving, linear, scatter);
     std::vector<std::string> confounded = confounded_with_bounds(moving);
     std::vector<std::string> wide;

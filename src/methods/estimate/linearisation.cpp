@@ -111,16 +111,16 @@ std::optional<double> Linearisation::bound_of(const Parameter& parameter) const 
   if (!std::isfinite(bound) || parameter.slope.has_no_effect()) return std::nullopt;
   const double gap = std::abs(bound - value);
   const double reach = reach_of(variable, value);
-  const models::ConstRow slope = parameter.slope.estimate().derivative;
+  const ConstRow slope = parameter.slope.estimate().derivative;
   // Beside a bound of 0, only a slope tells a small value from none.
   const double scale = bound == 0.0 && slope.empty() ? 1e-4 * reach : std::abs(bound);
   if (gap <= kTouching * std::min(scale, reach)) return bound;
   if (slope.empty()) return std::nullopt;
   // A search may stop a little short of a bound that the data press against.
-  const double length = models::norm(slope);
-  const double step = -models::dot(slope, residuals_) / length / length;
+  const double length = norm(slope);
+  const double step = -dot(slope, residuals_) / length / length;
   const double deviation =
-      std::sqrt(shape_->variance(models::dot(residuals_, residuals_))) / length;
+      std::sqrt(shape_->variance(dot(residuals_, residuals_))) / length;
   const bool is_pressed = (bound > value ? step : -step) > gap;
   return is_pressed && gap < 0.1 * deviation ? std::optional(bound) : std::nullopt;
 }
@@ -136,7 +136,7 @@ std::vector<const Linearisation::Parameter*> Linearisation::moving() const {
 }
 
 Covariance Linearisation::covariance(const std::vector<const Parameter*>& parameters) const {
-  std::vector<models::ConstRow> columns;
+  std::vector<ConstRow> columns;
   std::vector<double> errors;
   for (const Parameter* parameter : parameters) {
     const Slope::Estimate estimate = parameter->slope.estimate();
@@ -159,7 +159,7 @@ void Linearisation::plan_round() {
     }
   }
   if (!linear || !out_.empty()) return;
-  const double variance = shape_->variance(models::dot(residuals_, residuals_));
+  const double variance = shape_->variance(dot(residuals_, residuals_));
   std::size_t j = 0;
   for (const Parameter* parameter : moving()) {
     if (const auto values =

@@ -19,9 +19,9 @@ constexpr double kRoughBend = 0.3;
 /// Noise makes a second difference this many times as large as a central first one: sqrt(12).
 constexpr double kBendPerNoise = 3.5;
 
-double slope_gap(models::Vector from, models::ConstRow to) {
-  models::add(from, -1.0, to);
-  return models::norm(from);
+double slope_gap(Vector from, ConstRow to) {
+  add(from, -1.0, to);
+  return norm(from);
 }
 
 }  // namespace
@@ -153,8 +153,8 @@ std::optional<std::array<double, 2>> Slope::values_for(double step) const {
   return {{value_ + step, std::clamp(value_ + 2 * step, lower_, upper_)}};
 }
 
-void Slope::take(const std::array<double, 2>& values, models::ConstRow first,
-                 models::ConstRow second, models::ConstRow centre) {
+void Slope::take(const std::array<double, 2>& values, ConstRow first,
+                 ConstRow second, ConstRow centre) {
   const double a = values[0] - value_;
   const double b = values[1] - value_;
   if (first.empty() || second.empty()) {
@@ -164,8 +164,8 @@ void Slope::take(const std::array<double, 2>& values, models::ConstRow first,
     return;
   }
   // The parabola through the three points.
-  Trial trial{std::abs(a), models::Vector(centre.size()), 0.0, 0.0, false};
-  models::Vector bends(centre.size());
+  Trial trial{std::abs(a), Vector(centre.size()), 0.0, 0.0, false};
+  Vector bends(centre.size());
   for (std::size_t i = 0; i < centre.size(); ++i) {
     const double slope_a = (first[i] - centre[i]) / a;
     const double slope_b = (second[i] - centre[i]) / b;
@@ -173,13 +173,13 @@ void Slope::take(const std::array<double, 2>& values, models::ConstRow first,
     trial.derivative[i] = slope_a - turn;
     bends[i] = 2 * turn;
   }
-  trial.norm = models::norm(trial.derivative);
-  trial.bend = models::norm(bends) / trial.norm;
+  trial.norm = norm(trial.derivative);
+  trial.bend = norm(bends) / trial.norm;
   if (!std::isfinite(trial.bend) || !std::isfinite(trial.norm)) {
     flat_step_ = std::max(flat_step_, trial.step);
     return;
   }
-  trial.is_drastic = trial.step * trial.norm * std::max(trial.bend, 1.0) > models::norm(centre) / 2;
+  trial.is_drastic = trial.step * trial.norm * std::max(trial.bend, 1.0) > norm(centre) / 2;
   const auto place = std::ranges::upper_bound(trials_, trial.step, {}, &Trial::step);
   trials_.insert(place, std::move(trial));
 }

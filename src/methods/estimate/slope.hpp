@@ -29,12 +29,12 @@ class Slope {
   void expect_one_step();
 
   /// Takes the residuals at those values and at the centre. A failed evaluation has none.
-  void take(const std::array<double, 2>& values, models::ConstRow first, models::ConstRow second,
-            models::ConstRow centre);
+  void take(const std::array<double, 2>& values, ConstRow first, ConstRow second,
+            ConstRow centre);
 
   struct Estimate {
     /// Empty if no step changed anything.
-    models::ConstRow derivative{};
+    ConstRow derivative{};
     /// Relative to the derivative's norm.
     double error = kInfinity;
     /// The norm of the noise in the residuals, if two steps show it.
@@ -55,7 +55,7 @@ class Slope {
  private:
   struct Trial {
     double step;
-    models::Vector derivative;
+    Vector derivative;
     double norm;
     /// The second difference's norm, relative to the first's.
     double bend;

@@ -3,7 +3,8 @@
 #include <algorithm>
 #include <cmath>
 
-#include "methods/optimize/kernels.hpp"
+#include "linalg/cholesky.hpp"
+#include "linalg/product.hpp"
 #include "methods/optimize/round.hpp"
 
 namespace kbo::portfolio {
@@ -87,19 +88,13 @@ std::span<const double> Correlations::factorise() {
   return deviations_;
 }
 
-bool Correlations::try_cholesky(const Block& factor) {
+bool Correlations::try_cholesky(const Block& factor) const {
   constexpr double kLeastPivot = 1e-15;
   const double* entry = triangle_.data();
   for (std::size_t i = 0; i < dim_; entry += dim_ - i, ++i) {
-    const std::size_t first = i / kLaneGroup * kLaneGroup;
-    multiply(simd_, {factor.data + i, 0, stride_}, {factor.data + first, i, dim_ - first, stride_},
-             {row_.data() + first, 1, dim_ - first, stride_}, Skip::nothing);
-    const double pivot = entry[0] - row_[i];
-    if (!(pivot > kLeastPivot * std::abs(entry[0]))) return false;
-    const double scale = 1.0 / std::sqrt(pivot);
-    for (std::size_t j = i; j < dim_; ++j) factor.row(i)[j] = (entry[j - i] - row_[j]) * scale;
+    std::copy_n(entry, dim_ - i, factor.row(i) + i);
   }
-  return true;
+  return cholesky(simd_, factor, kLeastPivot);
 }
 
 void Correlations::invert() {

@@ -46,7 +46,7 @@ class Correlations {
   [[nodiscard]] Block square(AlignedVector<double>& numbers) const {
     return {numbers.data(), dim_, dim_, stride_};
   }
-  bool try_cholesky(const Block& factor);
+  [[nodiscard]] bool try_cholesky(const Block& factor) const;
   void invert();
 
   std::size_t dim_;

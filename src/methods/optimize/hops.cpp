@@ -79,7 +79,7 @@ Candidates fresh_starts(const Shared& shared, bool is_opening, std::size_t count
   Scatter scatter(is_opening ? setup.starting_region : setup.domain.box,
                   !is_opening && shared.parts.magnitudes, draws);
   Candidates candidates{.are_by_size = scatter.is_by_magnitude()};
-  models::Vector point(shared.dim());
+  Vector point(shared.dim());
   for (std::size_t c = 0; c < count; ++c) {
     for (std::size_t k = 0; k < point.size(); ++k) {
       point[k] = is_opening && c == 0 ? scatter.at(k, 0.5 + kJitter * (draws.uniform() - 0.5))
@@ -90,8 +90,8 @@ Candidates fresh_starts(const Shared& shared, bool is_opening, std::size_t count
   return candidates;
 }
 
-models::Vector stride_between(const Basin& from, const Basin& to, const Shared& shared) {
-  models::Vector stride(from.point.size());
+Vector stride_between(const Basin& from, const Basin& to, const Shared& shared) {
+  Vector stride(from.point.size());
   bool has_changed = false;
   for (std::size_t k = 0; k < stride.size(); ++k) {
     stride[k] = shared.is_discrete(k) ? std::round(to.point[k]) - std::round(from.point[k])
@@ -100,12 +100,12 @@ models::Vector stride_between(const Basin& from, const Basin& to, const Shared& 
     if (shared.setup.kinds[k] == Coordinate::choice) return {};
     has_changed = true;
   }
-  return has_changed ? stride : models::Vector();
+  return has_changed ? stride : Vector();
 }
 
 Candidates stride_from(const Basin& base, const Shared& shared) {
   const Box& walls = shared.setup.domain.walls;
-  models::Vector point = base.point;
+  Vector point = base.point;
   for (std::size_t k = 0; k < point.size(); ++k) {
     point[k] = std::clamp(point[k] + 2 * base.stride[k], walls.lower[k], walls.upper[k]);
   }
@@ -125,7 +125,7 @@ Candidates hops_from(const Basin& base, const Shared& shared, std::size_t count,
   Scatter scatter(shared.setup.domain.box, shared.parts.magnitudes, draws);
   Candidates candidates{.are_by_size = true, .are_near = is_discrete};
   for (std::size_t c = 0; c < count; ++c) {
-    models::Vector point = base.point;
+    Vector point = base.point;
     if (is_discrete) {
       do {
         const std::size_t k = discrete[draws.below(discrete.size())];

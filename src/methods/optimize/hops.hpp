@@ -11,18 +11,18 @@ namespace kbo::portfolio {
 
 /// Where a local search ended.
 struct Basin {
-  models::Vector point{};
+  Vector point{};
   Score score{};
   /// The coordinates that play no part there, such as the place of a peak that has missed the data.
   std::vector<std::size_t> idle{};
   /// The move that led here, if it changed an integer and has yet to be tried again.
-  models::Vector stride{};
+  Vector stride{};
 
   void state(const Fields& fields);
 };
 
 struct Candidates {
-  models::Matrix points{};
+  Matrix points{};
   /// Whether a coordinate's own size, rather than the box, is its scale.
   bool are_by_size = false;
   /// Whether their real coordinates are those of a minimum.
@@ -41,7 +41,7 @@ inline bool has_one_sign(const Box& box, std::size_t k) {
 Candidates fresh_starts(const Shared& shared, bool is_opening, std::size_t count, Draws& draws);
 
 /// The move between two minima, if they differ in an integer and in no choice. Otherwise empty.
-models::Vector stride_between(const Basin& from, const Basin& to, const Shared& shared);
+Vector stride_between(const Basin& from, const Basin& to, const Shared& shared);
 /// The base's stride again, twice as far: the pattern move of Hooke and Jeeves (1961).
 Candidates stride_from(const Basin& base, const Shared& shared);
 

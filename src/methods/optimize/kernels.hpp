@@ -11,24 +11,6 @@
 // cannot change a result.
 namespace kbo::portfolio {
 
-/// The left factor of a product: entry (i, k) is data[i * row_step + k * column_step].
-struct Factor {
-  const double* data;
-  std::size_t row_step;
-  std::size_t column_step;
-};
-
-/// What a product may skip.
-enum class Skip {
-  nothing,
-  zeros_above,  ///< The left factor is lower triangular.
-  zeros_below,  ///< The left factor is upper triangular.
-  result_below  ///< Only the result's upper triangle is wanted.
-};
-
-/// out = left * right, with out.dim rows. The blocks need not be aligned.
-void multiply(Simd simd, Factor left, const Block& right, const Block& out, Skip skip);
-
 /// Copies `noise`, laid out like `out`, and adds each lane's squares to `squares` unless it is
 /// null.
 void widen_noise(Simd simd, const float* noise, const Block& out, double* squares);

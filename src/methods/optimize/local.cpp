@@ -86,7 +86,7 @@ class LocalRound : public Round {
     return static_cast<std::int64_t>(count * static_cast<double>(shared().dim() + 1));
   }
   void use_method(bool surveys);
-  void descend(models::ConstRow point, Score score, double first_step, bool by_size);
+  void descend(ConstRow point, Score score, double first_step, bool by_size);
   void choose(const PointBatch& batch);
   [[nodiscard]] bool is_back_at_base() const;
   bool should_give_up();
@@ -138,9 +138,9 @@ void LocalRound::use_method(bool surveys) {
                     : models::make_local_search(local_task(setup()));
 }
 
-void LocalRound::descend(models::ConstRow point, Score score, double first_step, bool by_size) {
+void LocalRound::descend(ConstRow point, Score score, double first_step, bool by_size) {
   const Box& box = domain().box;
-  models::Vector scales(point.size());
+  Vector scales(point.size());
   for (std::size_t k = 0; k < scales.size(); ++k) {
     // A point may have left a box that only stood for the size of the guess.
     const double width = std::max(box.upper[k], point[k]) - std::min(box.lower[k], point[k]);
@@ -172,7 +172,7 @@ void LocalRound::draw() {
 }
 
 PointBatch LocalRound::ask() {
-  const models::Matrix& drawn = candidates_.points;
+  const Matrix& drawn = candidates_.points;
   const std::size_t count = drawn.rows() > 0 ? drawn.rows() : search_->asked();
   if (points_.count() != count) points_ = Population(shared().dim(), count);
   PointBatch batch = points_.batch();

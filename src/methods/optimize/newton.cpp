@@ -8,6 +8,7 @@
 #include <numeric>
 #include <utility>
 
+#include "linalg/jacobi.hpp"
 #include "methods/optimize/members.hpp"
 #include "methods/optimize/quadratic.hpp"
 #include "methods/optimize/starts.hpp"
@@ -145,11 +146,11 @@ class Newton : public Round {
     constexpr double kMostShrinking = 0.03;
     constexpr double kMostGrowth = 1.5;
 
-    const std::vector<double> hessian = model_.hessian();
-    const Eigensystem eigen(hessian, dim_);
+    const Matrix hessian = model_.hessian();
+    const Eigensystem eigen(hessian);
     const std::vector<double> from = in_frame(best_point_);
     std::vector<double> gradient(model_.gradient().begin(), model_.gradient().end());
-    for (std::size_t i = 0; i < dim_; ++i) gradient[i] += dot(row(hessian, i), from);
+    for (std::size_t i = 0; i < dim_; ++i) gradient[i] += dot(hessian[i], from);
     double largest = std::sqrt(dot(gradient, gradient)) / kLongestStep;
     for (const double value : eigen.values) largest = std::max(largest, std::abs(value));
     const double least = largest * std::clamp(kCurvaturePerError * std::sqrt(model_.unexplained()),
@@ -164,7 +165,7 @@ class Newton : public Round {
     for (std::size_t i = 0; i < dim_; ++i) {
       const double curvature = std::max(std::abs(eigen.values[i]), least);
       const double stretch = std::sqrt(largest / curvature);
-      const std::span<const double> vector = row(eigen.vectors, i);
+      const std::span<const double> vector = eigen.vectors[i];
       for (std::size_t j = 0; j < dim_; ++j) {
         add({&axes[i * dim_], dim_}, vector[j] * stretch, row(axes_, j));
         add({&duals[i * dim_], dim_}, vector[j] / stretch, row(duals_, j));

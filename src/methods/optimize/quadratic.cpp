@@ -3,7 +3,8 @@
 #include <algorithm>
 #include <cmath>
 
-#include "methods/optimize/kernels.hpp"
+#include "linalg/cholesky.hpp"
+#include "linalg/product.hpp"
 #include "methods/optimize/round.hpp"
 
 namespace kbo::portfolio {
@@ -43,33 +44,19 @@ bool Quadratic::fit() {
   const std::size_t count = coefficients_.size();
   if (rows_.size() < count * stride_) return false;
   normal_.resize((count + 1) * stride_);
-  sums_.resize(stride_);
   const Block normal{normal_.data(), count + 1, count + 1, stride_};
   multiply(simd_, {rows_.data(), 1, stride_},
            {rows_.data(), rows_.size() / stride_, count + 1, stride_}, normal, Skip::result_below);
 
-  // Cholesky's U replaces the upper triangle, and its last column is then the forward solution.
-  for (std::size_t i = 0; i < count; ++i) {
-    const std::size_t first = i / kLaneGroup * kLaneGroup;
-    const std::size_t columns = count + 1 - first;
-    multiply(simd_, {normal.data + i, 0, stride_}, {normal.data + first, i, columns, stride_},
-             {sums_.data() + first, 1, columns, stride_}, Skip::nothing);
-    double* row = normal.row(i);
-    const double pivot = row[i] * (1 + kRidge) - sums_[i];
-    if (!(pivot > 0.0 && std::isfinite(pivot))) return false;
-    const double scale = 1 / std::sqrt(pivot);
-    for (std::size_t j = i + 1; j <= count; ++j) row[j] = (row[j] - sums_[j]) * scale;
-    row[i] = std::sqrt(pivot);
-  }
-  const double variation = normal.row(count)[count] - normal.row(0)[count] * normal.row(0)[count];
-  double left = variation;
-  for (std::size_t i = count; i-- > 0;) {
-    const double* row = normal.row(i);
-    double sum = row[count];
-    for (std::size_t j = i + 1; j < count; ++j) sum -= row[j] * coefficients_[j];
-    coefficients_[i] = sum / row[i];
-    left -= i > 0 ? row[count] * row[count] : 0.0;
-  }
+  // The last column holds the right side, which the factorisation turns into the forward solution.
+  for (std::size_t i = 0; i < count; ++i) normal.row(i)[i] *= 1 + kRidge;
+  const Block factor{normal.data, count, count + 1, stride_};
+  if (!cholesky(simd_, factor)) return false;
+  for (std::size_t i = 0; i < count; ++i) coefficients_[i] = factor.row(i)[count];
+  const double variation = normal.row(count)[count] - coefficients_[0] * coefficients_[0];
+  const ConstRow explained = ConstRow(coefficients_).subspan(1);
+  const double left = variation - kbo::dot(explained, explained);
+  solve_upper(factor, coefficients_);
   unexplained_ = std::max(0.0, left / variation);
   return variation > 0.0 && std::isfinite(left);
 }
@@ -81,13 +68,13 @@ double Quadratic::operator()(std::span<const double> point) const {
   return sum;
 }
 
-std::vector<double> Quadratic::hessian() const {
-  std::vector<double> matrix(dim_ * dim_);
+Matrix Quadratic::hessian() const {
+  Matrix matrix(dim_, dim_);
   const double* next = coefficients_.data() + 1 + dim_;
   for (std::size_t i = 0; i < dim_ && terms_ != Terms::linear; ++i) {
-    matrix[i * dim_ + i] = 2 * *next++;
+    matrix[i][i] = 2 * *next++;
     for (std::size_t j = i + 1; j < dim_ && terms_ == Terms::full; ++j) {
-      matrix[i * dim_ + j] = matrix[j * dim_ + i] = *next++;
+      matrix[i][j] = matrix[j][i] = *next++;
     }
   }
   return matrix;
@@ -97,36 +84,6 @@ void Quadratic::state(const Fields& fields) {
   fields("terms", terms_);
   coefficients_.resize(coefficients(dim_, terms_));
   sized_field(fields, "coefficients", coefficients_);
-}
-
-Eigensystem::Eigensystem(std::vector<double> matrix, std::size_t dim) : vectors(dim * dim) {
-  constexpr int kMostSweeps = 12;
-  constexpr double kNegligible = 1e-9;
-  const auto at = [&](std::size_t i, std::size_t j) -> double& { return matrix[i * dim + j]; };
-  for (std::size_t i = 0; i < dim; ++i) vectors[i * dim + i] = 1.0;
-  bool has_turned = true;
-  for (int sweep = 0; sweep < kMostSweeps && has_turned; ++sweep) {
-    has_turned = false;
-    for (std::size_t p = 0; p < dim; ++p) {
-      for (std::size_t q = p + 1; q < dim; ++q) {
-        if (std::abs(at(p, q)) <= kNegligible * (std::abs(at(p, p)) + std::abs(at(q, q)))) continue;
-        has_turned = true;
-        const double theta = (at(q, q) - at(p, p)) / (2 * at(p, q));
-        const double tangent =
-            std::copysign(1.0, theta) / (std::abs(theta) + std::sqrt(1 + theta * theta));
-        const double cosine = 1 / std::sqrt(1 + tangent * tangent);
-        const auto turn = [&](double& a, double& b) {
-          const double turned = cosine * (a - tangent * b);
-          b = cosine * (tangent * a + b);
-          a = turned;
-        };
-        for (std::size_t k = 0; k < dim; ++k) turn(at(k, p), at(k, q));
-        for (std::size_t k = 0; k < dim; ++k) turn(at(p, k), at(q, k));
-        for (std::size_t k = 0; k < dim; ++k) turn(vectors[p * dim + k], vectors[q * dim + k]);
-      }
-    }
-  }
-  for (std::size_t i = 0; i < dim; ++i) values.push_back(at(i, i));
 }
 
 }  // namespace kbo::portfolio

@@ -5,6 +5,7 @@
 #include <vector>
 
 #include "kbo/settings.hpp"
+#include "linalg/dense.hpp"
 #include "simd/block.hpp"
 #include "storage/fields.hpp"
 
@@ -32,8 +33,7 @@ class Quadratic {
   [[nodiscard]] double operator()(std::span<const double> point) const;
   /// At the origin.
   [[nodiscard]] std::span<const double> gradient() const { return {&coefficients_[1], dim_}; }
-  /// Row by row.
-  [[nodiscard]] std::vector<double> hessian() const;
+  [[nodiscard]] Matrix hessian() const;
   /// The weighted squares of its errors, as a share of a constant's.
   [[nodiscard]] double unexplained() const { return unexplained_; }
 
@@ -52,17 +52,8 @@ class Quadratic {
   /// For each point, its terms and then its value, times its weight.
   AlignedVector<double> rows_;
   AlignedVector<double> normal_;
-  AlignedVector<double> sums_;
   std::vector<double> coefficients_;
   double unexplained_ = 1.0;
-};
-
-/// The eigenvalues of a symmetric matrix, and its eigenvectors as rows, by Jacobi's rotations.
-struct Eigensystem {
-  Eigensystem(std::vector<double> matrix, std::size_t dim);
-
-  std::vector<double> values;
-  std::vector<double> vectors;
 };
 
 }  // namespace kbo::portfolio

@@ -3,7 +3,7 @@
 #include <algorithm>
 #include <cmath>
 
-#include "methods/optimize/kernels.hpp"
+#include "linalg/product.hpp"
 
 namespace kbo::portfolio {
 

@@ -37,7 +37,7 @@ void QuadraticModel::reset(ConstRow x, double energy, ConstRow scales) {
 
 Vector QuadraticModel::step_to(ConstRow x) const {
   Vector move(x.begin(), x.end());
-  models::add(move, -1.0, centre_);
+  kbo::add(move, -1.0, centre_);
   return times(dual_, move);
 }
 
@@ -121,12 +121,12 @@ bool QuadraticModel::fit(double radius) {
   gradient_ = scaled(slopes, 1 / radius);
   find_blind_step(information);
 
-  models::add(rest, -1.0, combine(terms, slopes));
+  kbo::add(rest, -1.0, combine(terms, slopes));
   solve_upper(factor, rest);
   Matrix hessian = Matrix::diagonal(scaled(curvatures_, 1 + rescaling * dot(bends, rest)));
   for (std::size_t i = 0; i < count; ++i) {
     const double weight = 2 * rest[i] / (radius * radius);
-    for (std::size_t k = 0; k < dim; ++k) models::add(hessian[k], weight * steps[i][k], steps[i]);
+    for (std::size_t k = 0; k < dim; ++k) kbo::add(hessian[k], weight * steps[i][k], steps[i]);
   }
   turn(std::move(hessian));
   return is_finite(gradient_) && is_finite(curvatures_) && is_finite(blind_step_);
@@ -215,7 +215,7 @@ Vector QuadraticModel::step_within(double radius, const Polyhedron& faces) const
 Vector QuadraticModel::best_step(const Area& area, double radius) const {
   Vector step = step_within(radius, {});
   Vector reached = combine(frame_, step);
-  models::add(reached, 1.0, centre_);
+  kbo::add(reached, 1.0, centre_);
   if (area.allows(reached)) return step;
   Polyhedron walls;
   area.add_walls(centre_, frame_, walls);

@@ -11,7 +11,7 @@ void Cloud::start(ConstRow centre, double width, std::size_t population) {
   first_width_ = width;
   cma_.emplace(ground_->shared(), population,
                portfolio::Extent{{centre.begin(), centre.end()},
-                                 models::scaled(ground_->domain().half_width, width)});
+                                 scaled(ground_->domain().half_width, width)});
   age_ = idle_for_ = 0;
   best_ = {{centre.begin(), centre.end()}};
   median_ = best_median_ = earlier_median_ = {};

@@ -125,8 +125,8 @@ void Descent::begin_poll() {
   for (std::size_t i = 0; i < neighbours.rows(); ++i) points_.append(neighbours[i]);
   // Hooke and Jeeves's pattern move crosses a long range of integers in doubling strides.
   if (!origin_.empty()) {
-    Vector x = models::scaled(best_.x, 2);
-    models::add(x, -1, origin_);
+    Vector x = scaled(best_.x, 2);
+    add(x, -1, origin_);
     points_.append(ground_->legal(std::move(x)));
   }
   if (points_.rows() == 0) begin_trials(false);
@@ -136,15 +136,15 @@ void Descent::begin_poll() {
 void Descent::add_line(Draws& draws) {
   const Box& walls = ground_->domain().walls;
   Vector step = ground_->displaced(best_.x, kPollRadius, draws);
-  models::add(step, -1, best_.x);
+  add(step, -1, best_.x);
   for (const std::size_t k : ground_->reals()) {
     const double room = std::min(best_.x[k] - walls.lower[k], walls.upper[k] - best_.x[k]);
     if (std::abs(step[k]) > room) step[k] = 0.0;
   }
-  if (models::norm(step) == 0.0) return;
+  if (norm(step) == 0.0) return;
   for (const double share : kLine) {
     Vector x = best_.x;
-    models::add(x, share, step);
+    add(x, share, step);
     points_.append(ground_->legal(std::move(x)));
   }
   on_line_ = kLine.size();

@@ -81,7 +81,7 @@ Vector Ground::between(ConstRow a, ConstRow b, double share) const {
 Vector Ground::displaced(ConstRow x, double length, Draws& draws) const {
   Vector direction(reals_.size());
   for (double& entry : direction) entry = draws.normal();
-  const double factor = length / models::norm(direction);
+  const double factor = length / norm(direction);
   const Box& walls = domain().walls;
   Vector moved(x.begin(), x.end());
   for (std::size_t i = 0; i < reals_.size(); ++i) {

@@ -11,9 +11,6 @@
 
 namespace kbo::minima {
 
-using models::ConstRow;
-using models::Matrix;
-using models::Vector;
 
 /// A point in the search's coordinates, with whole numbers in the discrete ones, and its score.
 struct Site {

@@ -60,8 +60,8 @@ Plan breed(const Ground& ground, Archive& archive, std::int64_t /*spent*/, Draws
     if (draws.below(2) == 0) {
       for (std::size_t k = 0; k < x.size(); ++k) x[k] = draws.below(2) == 0 ? x[k] : mate[k];
     } else {
-      models::add(x, 1, mate);
-      models::add(x, -1, pick());
+      add(x, 1, mate);
+      add(x, -1, pick());
     }
     const auto is_here = [&](const Entry& entry) { return ground.are_same_place(entry.site.x, x); };
     if (ground.legal(x) != x || std::ranges::any_of(archive.entries(), is_here)) continue;

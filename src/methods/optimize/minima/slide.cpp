@@ -21,7 +21,7 @@ void Slide::start(const Site& from, double first_step) {
 
   if (!search_) search_ = models::make_local_search(ground_->task());
   const Domain& domain = ground_->domain();
-  Vector scales = models::scaled(domain.half_width, kScale);
+  Vector scales = scaled(domain.half_width, kScale);
   for (const std::size_t k : ground_->reals()) {
     // A fit's parameter that has one sign is often a rate or a size, which acts by its magnitude.
     const bool has_one_sign = domain.box.lower[k] >= 0.0 || domain.box.upper[k] <= 0.0;
