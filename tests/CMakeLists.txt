@@ -34,6 +34,12 @@ foreach(ranks 1 2 3 4 7 16)
     TIMEOUT 600 LABELS mpi ENVIRONMENT "${mpi_environment}")
 endforeach()
 
+add_executable(saved_search release-1.1/saved_search.cpp)
+target_link_libraries(saved_search PRIVATE kbo)
+add_test(NAME release_1_1.saved_search
+         COMMAND saved_search check ${PROJECT_SOURCE_DIR}/data/samples/1.1)
+set_tests_properties(release_1_1.saved_search PROPERTIES TIMEOUT 600 LABELS unit)
+
 # The tests compile these as a user would. The target only gives clang-tidy their flags.
 file(GLOB users_sources CONFIGURE_DEPENDS cli/*.cpp ../docs/examples/*.cpp ../docs/examples/*.c)
 add_library(users_code OBJECT EXCLUDE_FROM_ALL ${users_sources})

@@ -1,11 +1,14 @@
 """The files of release 1.1, in format 2, keep opening and resuming."""
 
 import json
+import os
 import shlex
 import shutil
 from pathlib import Path
 
+import h5py
 import pytest
+from farm import lines_in
 from program import ROOT, kbo, result
 from test_release_1_0 import assert_includes
 
@@ -18,32 +21,72 @@ def samples(in_own_folder, monkeypatch):
     monkeypatch.chdir("samples/1.1")
 
 
-def resume(name, *options):
-    return result("resume", f"{name}.h5", *shlex.split(SAMPLES[name]["resume"]), *options)
+def resume(name, *options, **launch):
+    return result("resume", f"{name}.h5", *shlex.split(SAMPLES[name]["resume"]), *options, **launch)
 
 
 @pytest.mark.parametrize("name", SAMPLES)
 def test_sample_opens_whole_and_goes_on(name):
     sample = SAMPLES[name]
-    assert_includes(result("inspect", f"{name}.h5"), sample["stored"])
+    assert_includes(json.loads(kbo("inspect", f"{name}.h5", "--json").stdout), sample["stored"])
+    assert set(sample.get("printed", [])) <= set(kbo("inspect", f"{name}.h5").stdout.splitlines())
 
     answer = resume(name)
 
     # A later `auto` may ask for other points.
     if "resumed" in sample:
         assert_includes(answer, sample["resumed"])
+    elif "settings" in answer:
+        assert answer["finished"]
+        assert answer["settings"][0]["runs"] > sample["stored"]["settings"][0]["runs"]
     else:
         assert answer["evaluations"] > sample["stored"]["evaluations"]
-        assert answer["best_value"] <= sample["stored"]["best_value"]
+        assert answer["best_value"] <= sample["stored"]["best_value"] or "noisy" in name
+        assert "minima" not in name or answer["minima"]
 
 
-@pytest.mark.parametrize("name", ["auto-killed", "nanbu-killed"])
+def logging_calls():
+    """An environment in which the samples' commands note each point in the file `calls`."""
+    Path("bin").mkdir()
+    Path("bin/python3").write_text(f'#!/bin/sh\ntee -a calls | {shutil.which("python3")} "$@"\n')
+    Path("bin/python3").chmod(0o755)
+    return {**os.environ, "PATH": f"{Path('bin').resolve()}:{os.environ['PATH']}"}
+
+
+@pytest.mark.parametrize(
+    "name", ["auto-killed", "nanbu-killed", "auto-minima-paused", "nanbu-minima-paused"]
+)
 def test_ledger_keeps_its_evaluations(name):
     kbo("inspect", f"{name}.h5", "--csv", "before.csv")
     before = Path("before.csv").read_text().splitlines()
 
-    resume(name, "--csv", "after.csv")
+    answer = resume(name, "--csv", "after.csv", env=logging_calls())
 
     # An evaluation that was made again would have taken another time.
     assert len(before) == 1 + SAMPLES[name]["stored"]["evaluations"]
     assert set(before) < set(Path("after.csv").read_text().splitlines())
+    assert len(lines_in("calls")) == answer["evaluations"] - SAMPLES[name]["stored"]["evaluations"]
+
+
+def test_killed_study_goes_on_within_its_unfinished_run():
+    answer = resume("study-killed", env=logging_calls())
+
+    def evaluations(study):
+        return sum(one["runs"] * (one["mean_evaluations"] or 0) for one in study["settings"])
+
+    # One run had finished, and the next had made 45 evaluations.
+    before = evaluations(SAMPLES["study-killed"]["stored"]) + 45
+    assert len(lines_in("calls")) == evaluations(answer) - before
+
+
+def test_killed_study_keeps_the_fits_and_minima_of_its_journal():
+    journal = Path("study-fits-killed.h5.journal/0.runs").read_bytes()
+    finished = SAMPLES["study-fits-killed"]["stored"]["settings"][0]["runs"]
+
+    resume("study-fits-killed")
+
+    assert finished > 0
+    with h5py.File("study-fits-killed.h5") as file:
+        for name in ("runs/seconds", "fits/rmse", "fits/standard_errors", "fits/correlations"):
+            assert all(row.tobytes() in journal for row in file[name][:finished]), name
+        assert all(row[:4].tobytes() in journal for row in file["runs/minima"][:finished])

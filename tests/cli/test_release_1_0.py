@@ -1,4 +1,4 @@
-"""The files, flags, JSON keys and plugins of release 1.0 keep working."""
+"""The files and plugins of release 1.0 keep working."""
 
 import json
 import re
@@ -14,7 +14,6 @@ from program import ROOT, kbo, result
 
 RELEASE = ROOT / "tests/release-1.0"
 SAMPLES = json.loads((ROOT / "data/samples/1.0/expected.json").read_text())
-INTERFACE = json.loads((RELEASE / "interface.json").read_text())
 AUTO_RUNS = [name for name in SAMPLES if name.startswith("auto-")]
 KEEP_THEIR_BITS = [name for name in SAMPLES if name not in (*AUTO_RUNS, "study-auto")]
 
@@ -119,29 +118,6 @@ def test_half_finished_auto_study_keeps_its_runs(samples):
         all(number.tobytes() in journal for number in (point[0], *rest)) for point, *rest in rows
     ]
     assert sum(kept) == 12 - SAMPLES["study-auto"]["stored"]["missing_runs"] > 0
-
-
-@pytest.mark.parametrize("name", INTERFACE["flags"])
-def test_flags_and_their_choices_remain(name):
-    page = kbo(name, "--help").stdout
-    for short, flag, choices in INTERFACE["flags"][name]:
-        row = re.search(rf"^  (?:(-\w), )?{flag}(?: (\S+)|\s)", page, re.M)
-        assert row, flag
-        assert short in ("", row[1])
-        assert not choices or set(choices.split("|")) <= set(row[2].split("|")), flag
-
-
-def test_json_keys_remain_with_their_types(samples, monkeypatch):
-    monkeypatch.chdir(shutil.copytree(RELEASE / "examples", "../examples"))
-    for job, expected in INTERFACE["answers"].items():
-        answer = result(*shlex.split(job))
-        if job == "list":
-            known = {function["name"]: function for function in answer["functions"]}
-            answer["functions"] = [known[function["name"]] for function in expected["functions"]]
-        ours = leaves(answer)
-        for key, value in leaves(expected).items():
-            assert key in ours, (job, key)
-            assert value is None or type(ours[key]) is type(value), (job, key)
 
 
 @pytest.mark.parametrize(

@@ -95,10 +95,10 @@ def interrupt(job, folder):
     assert subprocess.run(line, shell=True, cwd=folder, capture_output=True).returncode == 75
 
 
-def kill(job, folder):
+def kill(job, folder, journal_bytes=800):
     journal = folder / (job.split()[-1] + ".journal/0.runs")
     with subprocess.Popen([KBO, *shlex.split(job), "--quiet"], cwd=folder) as process:
-        while not journal.exists() or journal.stat().st_size < 800:
+        while not journal.exists() or journal.stat().st_size < journal_bytes:
             assert process.poll() is None
             time.sleep(0.001)
         process.kill()
@@ -128,13 +128,10 @@ def record_samples(top):
     (SAMPLES / "expected.json").write_text("{\n" + ",\n".join(rows) + "\n}\n")
 
 
-def record_interface(folder):
-    commands = re.findall(r"^  ([a-z-]+) ", printed("--help", folder).split("Examples")[0], re.M)
-    option = re.compile(r"^  (?:(-\w), )?(--[\w-]+)(?: ([a-z0-9|-]+\|[a-z0-9-]+))?", re.M)
-    flags = {name: option.findall(printed(f"{name} --help", folder)) for name in commands}
+def interface_jobs():
     grid = "--dim 3 --method nanbu --particles 20 --steps 9 --sweep sigma2=2,4 --target 1"
     shard = f"{STUDY} {grid} --shard"
-    jobs = [
+    return [
         f"run {RASTRIGIN} --steps 9 --output run.h5",
         "resume run.h5 --steps 12",
         "inspect run.h5",
@@ -149,6 +146,12 @@ def record_interface(folder):
         "list",
         "sgd-trap --runs 3",
     ]
+
+
+def record_interface(folder, jobs, path):
+    commands = re.findall(r"^  ([a-z-]+) ", printed("--help", folder).split("Examples")[0], re.M)
+    option = re.compile(r"^  (?:(-\w), )?(--[\w-]+)(?: ([a-z0-9|-]+\|[a-z0-9-]+))?", re.M)
+    flags = {name: option.findall(printed(f"{name} --help", folder)) for name in commands}
     folder = shutil.copytree(HERE / "examples", folder / "examples")
     lines = [
         '{"flags": {',
@@ -157,10 +160,11 @@ def record_interface(folder):
         ",\n".join(f"{json.dumps(job)}: {json.dumps(answer(job, folder))}" for job in jobs),
         "}}\n",
     ]
-    (HERE / "interface.json").write_text("\n".join(lines))
+    path.write_text("\n".join(lines))
 
 
-assert printed("--version", HERE).split()[1] == "1.0.0"
-with tempfile.TemporaryDirectory(prefix="kbo-samples-") as name:
-    record_samples(Path(name))
-    record_interface(Path(name))
+if __name__ == "__main__":
+    assert printed("--version", HERE).split()[1] == "1.0.0"
+    with tempfile.TemporaryDirectory(prefix="kbo-samples-") as name:
+        record_samples(Path(name))
+        record_interface(Path(name), interface_jobs(), HERE / "interface.json")
