@@ -47,9 +47,9 @@ void attach_library(const ProblemSpec& spec, const Settings& settings, Simd simd
   problem.fingerprint += problem.title;
 }
 
-void attach_program(const ProblemSpec& spec, const Settings& settings, Simd /*simd*/,
+void attach_program(const ProblemSpec& spec, const Settings& settings, Simd simd,
                     Problem& problem) {
-  attach_command(spec.command, settings.seed, problem);
+  attach_command(spec.command, settings.seed, simd, problem);
 }
 
 }  // namespace

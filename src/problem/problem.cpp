@@ -86,9 +86,10 @@ void declare_own_problem_options(Options& options, ProblemSpec& spec) {
   options.text("plugin-arg", "TEXT", spec.plugin_arg, "passed to the plugin's kbo_open");
   options.text("command", "CMD", spec.command.line, "a shell command that prints a point's value")
       .kind = Option::Kind::shell_command;
-  options.choice("command-mode", spec.command.mode, {"stream", "once", "dakota"},
-                 "write points to one process, a line each, or start one for each point with the "
-                 "coordinates as arguments, or with Dakota's two files");
+  options.choice(
+      "command-mode", spec.command.mode, {"stream", "once", "dakota", "aprepro"},
+      "write points to one process, a line each, or start one for each point with the "
+      "coordinates as arguments, or with Dakota's two files in its standard format or APREPRO's");
   options.text("command-folder", "DIR", spec.command.folder, "where it runs (default: here)").role =
       Role::location;
   declare_simulator_options(options, spec.command);

@@ -93,7 +93,9 @@ void Child::close_input() {
 std::size_t Child::unread_input() const { return unsent_.size() + bytes_in(input_); }
 
 std::optional<std::string> Child::take_line() {
-  taken_ = std::min(received_.find_first_not_of(" \t\r\n", taken_), received_.size());
+  const std::size_t start =
+      std::min(received_.find_first_not_of(" \t\r\n", taken_), received_.size());
+  for (; taken_ < start; ++taken_) line_number_ += received_[taken_] == '\n' ? 1 : 0;
   const std::string_view rest = unfinished_line();
   if (rest.empty()) return std::nullopt;
   const std::size_t end = std::min(rest.find_first_of("\r\n", searched_), rest.size());

@@ -57,6 +57,8 @@ class Child {
 
   /// The next line that has arrived and is not blank.
   std::optional<std::string> take_line();
+  /// Of that line, from 1.
+  [[nodiscard]] std::size_t line_number() const { return line_number_; }
   /// What it has printed since its last line end.
   [[nodiscard]] std::string_view unfinished_line() const {
     return std::string_view(received_).substr(taken_);
@@ -96,6 +98,7 @@ class Child {
   /// How much of `received_` has been taken, and how much more is known to hold no line end.
   std::size_t taken_ = 0;
   std::size_t searched_ = 0;
+  std::size_t line_number_ = 1;
   Transcript transcript_;
   /// Since it closed its output.
   std::optional<Stopwatch> closed_;

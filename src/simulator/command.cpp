@@ -1,18 +1,22 @@
 #include "simulator/command.hpp"
 
 #include <fmt/format.h>
+#include <glob.h>
 #include <unistd.h>
 
 #include <algorithm>
 #include <cstdlib>
 #include <filesystem>
 #include <set>
+#include <span>
 #include <utility>
 
 #include "kbo/error.hpp"
 #include "problem/problem.hpp"
+#include "problem/template_fields.hpp"
 #include "simulator/command_line.hpp"
 #include "simulator/dakota.hpp"
+#include "simulator/folder.hpp"
 #include "simulator/once.hpp"
 #include "simulator/pool.hpp"
 #include "simulator/stream.hpp"
@@ -31,8 +35,8 @@ constexpr std::string_view kTemplateEnding = ".tpl";
 constexpr double kMostRetries = 1000;
 
 bool wants_fresh_folders(const CommandSpec& spec) {
-  return spec.isolate || spec.mode == CommandMode::dakota || !spec.templates.empty() ||
-         !spec.copies.empty() || !spec.links.empty();
+  return spec.isolate || spec.is_dakota() || !spec.templates.empty() || !spec.copies.empty() ||
+         !spec.links.empty();
 }
 
 /// The absolute path of something that an option names, which ends in its name.
@@ -53,34 +57,53 @@ bool lies_in(const fs::path& path, const fs::path& folder) {
   return !way.empty() && *way.begin() != "..";
 }
 
+/// Expands the wildcards of paths that name nothing as they are, as Dakota's link_files does.
+std::vector<std::string> expanded(const std::vector<std::string>& paths, const fs::path& home) {
+  std::string prefix;
+  for (const char c : home.native() + "/") prefix += c == '/' ? "/" : std::string{'\\', c};
+  std::vector<std::string> all;
+  for (const std::string& path : paths) {
+    std::error_code ignored;
+    glob_t found{};
+    const std::size_t before = all.size();
+    if (!fs::exists(home / path, ignored) &&
+        glob((path.starts_with('/') ? path : prefix + path).c_str(), 0, nullptr, &found) == 0) {
+      for (const fs::path match : std::span(found.gl_pathv, found.gl_pathc)) {
+        if (!Folder::is_one(match)) all.push_back(match);
+      }
+    }
+    globfree(&found);
+    if (all.size() == before) all.push_back(path);
+  }
+  return all;
+}
+
 std::vector<Input> inputs_of(const CommandSpec& spec, const fs::path& home) {
   std::vector<Input> inputs;
-  for (const std::string& path : spec.copies) {
+  for (const std::string& path : expanded(spec.copies, home)) {
     inputs.push_back({existing(home, "copy", path), false});
     if (!lies_in(home, inputs.back().source)) continue;
     throw InputError(fmt::format(
         "--copy {} would copy the evaluations' own folders; name the files that the program needs",
         quoted_path(path)));
   }
-  for (const std::string& path : spec.links) inputs.push_back({existing(home, "link", path), true});
+  for (const std::string& path : expanded(spec.links, home)) {
+    inputs.push_back({existing(home, "link", path), true});
+  }
   return inputs;
 }
 
-TemplateFile template_of(const std::string& given, const Simulator& simulator) {
+TemplateFile template_of(const std::string& given, const Simulator& simulator,
+                         const Problem& problem, Simd simd) {
   const fs::path path = existing(simulator.home, "template", given);
-  if (path.extension() != kTemplateEnding) {
+  if (lower_case(path.extension().native()) != kTemplateEnding) {
     throw InputError(fmt::format("the template {0} must be named FILE{1}, for the FILE to write",
                                  quoted_path(given), kTemplateEnding));
   }
-  std::vector<std::string> names;
-  for (std::size_t k = 0; k < simulator.dim; ++k) {
-    names.push_back(variable_name(simulator.variables, k));
-  }
-  names.insert(names.end(), kTemplateExtras.begin(), kTemplateExtras.end());
   std::string text = read_file_bytes(path, kLargestTemplate);
   // In UTF-16 no field would be found. Any other text is the simulator's to understand.
   if (text.starts_with("\xFF\xFE") || text.starts_with("\xFE\xFF")) text = decode_text(text, given);
-  Template parsed(text, names, given);
+  Template parsed = parse_template(text, given, problem, simd);
   std::erase(text, '\r');
   TemplateFile file{path.stem(), std::move(parsed),
                     fs::status(path).permissions() | fs::perms::owner_write, hash_of(text)};
@@ -131,12 +154,16 @@ void add_readings(const CommandSpec& spec, Simulator& simulator) {
 }
 
 void warn_of_unused_variables(const Simulator& simulator, std::vector<Warning>& warnings) {
+  std::set<std::size_t> used;
+  for (const TemplateFile& file : simulator.templates) {
+    for (const TemplateField& field : file.text.fields()) {
+      if (field.name) used.insert(*field.name);
+      used.insert(field.formula.names.begin(), field.formula.names.end());
+    }
+  }
   std::vector<std::string> unused;
   for (std::size_t k = 0; k < simulator.dim; ++k) {
-    if (std::none_of(simulator.templates.begin(), simulator.templates.end(),
-                     [&](const TemplateFile& file) { return file.text.uses(k); })) {
-      unused.push_back("{{" + variable_name(simulator.variables, k) + "}}");
-    }
+    if (!used.contains(k)) unused.push_back("{{" + variable_name(simulator.variables, k) + "}}");
   }
   if (unused.empty()) return;
   warnings.push_back({"unused-variable", fmt::format("no template has {}, so the program never "
@@ -152,6 +179,30 @@ std::vector<std::string> dakota_environment(const fs::path& home) {
           fmt::format("DAKOTA_RESULTS_FILE={}", kDakotaResults)};
 }
 
+/// Release 1.1 wrote the variables as they were declared, and calls that it knew keep that order.
+void set_up_dakota(const CommandSpec& spec, Simulator& simulator, std::vector<Warning>& warnings) {
+  simulator.environment = dakota_environment(simulator.home);
+  DakotaOptions& options = simulator.dakota;
+  options = {spec.mode == CommandMode::aprepro, std::string(trim(spec.line)), spec.components,
+             dakota_order(simulator)};
+  std::ranges::replace(options.driver, '\n', ' ');
+  if (options.is_aprepro || !options.components.empty()) return;
+  std::vector<std::string> names;
+  std::vector<std::size_t> varied = options.order;
+  // Dakota would have a fixed one among its state variables, whose place kbo cannot know.
+  std::erase_if(varied, [&](std::size_t k) {
+    return !simulator.variables.empty() && simulator.variables[k].is_fixed();
+  });
+  for (const std::size_t k : varied) names.push_back(variable_name(simulator.variables, k));
+  std::ranges::sort(options.order);
+  if (std::ranges::is_sorted(varied)) return;
+  warnings.push_back(
+      {"variable-order",
+       fmt::format("{} lists the variables as they were declared, but Dakota would sort them by "
+                   "type; if the driver reads them by line, declare them in the order {}",
+                   kDakotaParameters, join(names, ", "))});
+}
+
 }  // namespace
 
 void declare_simulator_options(Options& options, CommandSpec& spec) {
@@ -160,10 +211,17 @@ void declare_simulator_options(Options& options, CommandSpec& spec) {
                "a fresh folder for each process of a program; a process of its own for a plugin");
   options.texts("copy", "PATH", spec.copies, "copy this into each fresh folder");
   options.texts("link", "PATH", spec.links, "link to this from each fresh folder");
-  options.texts("template", "FILE.tpl", spec.templates,
-                "write FILE in a fresh folder, with the value in place of each {{NAME}}");
-  options.texts("read", "NAME[@FILE]=PATTERN", spec.reads,
-                "an output: the number at {} in the last line like PATTERN, such as 'cost = {}'");
+  options.texts(
+      "template", "FILE.tpl", spec.templates,
+      "write FILE in a fresh folder, with the value in place of each {{NAME}}, {{NAME:10}}, "
+      "{{NAME:10.3e}} or {{FORMULA}}");
+  options.texts(
+      "read", "NAME[@FILE]=PATTERN", spec.reads,
+      "an output: the number at {} in the last line like PATTERN, such as 'cost = {}'; "
+      "{...} skips ahead, and {max}, {min}, {absmax}, {mean}, {sum} or {first} combine lines");
+  options.texts("fail-on", "[@FILE=]TEXT", spec.failure_texts,
+                "an evaluation fails if it prints this text, or writes it in FILE");
+  options.texts("component", "TEXT", spec.components, "an analysis component for a Dakota driver");
   options.flag("pass-seed", spec.passes_seed,
                "give a program a seed for its noise after each point");
   options.group("Simulator", Role::incidental);
@@ -185,6 +243,7 @@ void check_simulator_options(const CommandSpec& spec, std::string_view source) {
   };
   check("template", !spec.templates.empty(), false);
   check("read", !spec.reads.empty(), false);
+  check("fail-on", !spec.failure_texts.empty(), false);
   check("pass-seed", spec.passes_seed && source != kCallersFunction, false);
   check("isolate", spec.isolate, true);
   check("copy", !spec.copies.empty(), true);
@@ -195,7 +254,13 @@ void check_simulator_options(const CommandSpec& spec, std::string_view source) {
   if (spec.keep == Keep::all && !wants_fresh_folders(spec)) {
     throw InputError("--keep all needs folders to keep; add --isolate");
   }
-  if (spec.mode == CommandMode::dakota && (!spec.reads.empty() || spec.passes_seed)) {
+  for (const std::string& component : spec.components) {
+    if (!spec.is_dakota()) throw InputError("--component needs --command-mode dakota or aprepro");
+    if (trim(component).empty() || component.find_first_of("\r\n") != std::string::npos) {
+      throw InputError("component must be one line of text, got " + in_quotes(component));
+    }
+  }
+  if (spec.is_dakota() && (!spec.reads.empty() || spec.passes_seed)) {
     throw InputError(
         "--read and --pass-seed do not go with --command-mode dakota; a driver answers in its "
         "results file, and finds a seed in KBO_SEED");
@@ -251,35 +316,42 @@ Simulator simulator_for(const CommandSpec& spec, std::uint64_t seed, const Probl
   simulator.output_names = problem.output_names;
   simulator.named_outputs = problem.outputs.named;
   simulator.outputs = problem.outputs.all();
-  for (const std::string& path : spec.templates) {
-    simulator.templates.push_back(template_of(path, simulator));
+  for (const std::string& text : spec.failure_texts) {
+    const std::string& file = simulator.failure_texts.emplace_back(parse_failure_text(text)).file;
+    if (!file.empty() && is_outside_fresh_folder(file, simulator)) simulator.shared_output = file;
   }
   add_readings(spec, simulator);
   return simulator;
 }
 
-void attach_command(const CommandSpec& spec, std::uint64_t seed, Problem& problem) {
-  const std::string_view line = trim(spec.line);
+void attach_command(const CommandSpec& spec, std::uint64_t seed, Simd simd, Problem& problem) {
+  std::string line(trim(spec.line));
   if (line.empty()) throw InputError("command must not be empty");
+  if (spec.is_dakota()) line = with_dakota_files(std::move(line));
   Simulator simulator = simulator_for(spec, seed, problem);
-  for (const TemplateFile& file : simulator.templates) {
-    problem.fingerprint += fmt::format(" template={:016x}", file.hash);
+  for (const std::string& path : spec.templates) {
+    simulator.templates.push_back(template_of(path, simulator, problem, simd));
+    problem.fingerprint += fmt::format(" template={:016x}", simulator.templates.back().hash);
   }
-  const bool is_dakota = spec.mode == CommandMode::dakota;
+  fit_to_fields(problem, simulator.templates);
   std::set<std::string> provided = provided_by(simulator);
-  check_program(line, simulator.home, provided, is_dakota);
+  check_program(line, simulator.home, provided, spec.is_dakota());
   for (const Reading& reading : simulator.readings) {
     provided.insert(fs::path(reading.file).lexically_normal());
   }
   simulator.script = simulator.is_isolated ? anchored_line(line, simulator.home, provided) : line;
 
-  if (spec.mode == CommandMode::stream && spec.templates.empty() && spec.reads.empty()) {
+  if (spec.mode == CommandMode::stream && spec.templates.empty() && spec.reads.empty() &&
+      spec.failure_texts.empty()) {
     simulator.make_protocol = stream_protocol;
   } else {
-    simulator.make_protocol = is_dakota ? dakota_protocol : once_protocol;
-    if (is_dakota) simulator.environment = dakota_environment(simulator.home);
+    simulator.make_protocol = [make = spec.is_dakota() ? dakota_protocol
+                                                       : once_protocol](const Simulator& own) {
+      return failing_on_texts(own, make(own));
+    };
+    if (spec.is_dakota()) set_up_dakota(spec, simulator, problem.warnings);
     // A simulator that reads an input file would take arguments for the names of more.
-    if (!places_arguments(line) && (is_dakota || spec.templates.empty())) {
+    if (!places_arguments(line) && (spec.is_dakota() || spec.templates.empty())) {
       simulator.script += " \"$@\"";
     } else if (!places_arguments(line)) {
       warn_of_unused_variables(simulator, problem.warnings);

@@ -6,6 +6,7 @@
 #include <string_view>
 #include <vector>
 
+#include "kbo/settings.hpp"
 #include "support/options.hpp"
 
 namespace kbo {
@@ -13,7 +14,7 @@ namespace kbo {
 struct Problem;
 struct Simulator;
 
-enum class CommandMode { stream, once, dakota };
+enum class CommandMode { stream, once, dakota, aprepro };
 
 /// Which evaluations' folders stay.
 enum class Keep { failed, all, none };
@@ -37,6 +38,10 @@ struct CommandSpec {
   std::vector<std::string> links;
   std::vector<std::string> templates;
   std::vector<std::string> reads;
+  std::vector<std::string> failure_texts;
+  std::vector<std::string> components;
+
+  [[nodiscard]] bool is_dakota() const { return mode >= CommandMode::dakota; }
 };
 
 /// All but --command, --command-mode and --command-folder.
@@ -54,11 +59,11 @@ void anchor_inputs(CommandSpec& spec);
 /// The outputs that are known by name: `returns`, and then any others that --read finds.
 std::vector<std::string> output_names_of(const CommandSpec& spec, std::vector<std::string> returns);
 
-/// All of a simulator but its script and its protocol. Throws InputError.
+/// All of a simulator but its script, its templates and its protocol. Throws InputError.
 Simulator simulator_for(const CommandSpec& spec, std::uint64_t seed, const Problem& problem);
 
 /// Lets the program evaluate a problem whose variables and outputs are settled. No process starts
 /// until there is a point for it. Throws InputError for whatever can be seen not to work.
-void attach_command(const CommandSpec& spec, std::uint64_t seed, Problem& problem);
+void attach_command(const CommandSpec& spec, std::uint64_t seed, Simd simd, Problem& problem);
 
 }  // namespace kbo

@@ -6,6 +6,8 @@
 #include <cmath>
 #include <fstream>
 #include <map>
+#include <numeric>
+#include <set>
 #include <utility>
 
 #include "simulator/child.hpp"
@@ -38,41 +40,77 @@ std::vector<std::string> function_names(const Simulator& simulator) {
   return names;
 }
 
-std::string parameters_of(const Simulator& simulator, const Assignment& task) {
-  std::string text;
-  const auto add = [&](const auto& value, std::string_view label) {
-    text += fmt::format("{:>43} {}\n", value, label);
-  };
+/// A parameters file, in the standard format or in APREPRO's.
+class ParametersText {
+ public:
+  explicit ParametersText(bool is_aprepro) : is_aprepro_(is_aprepro) {}
+
+  template <class Value>
+  void add(const Value& value, std::string_view label) {
+    text_ += is_aprepro_ ? fmt::format("{:20}{{ {:<15} = {:>22} }}\n", "", label, value)
+                         : fmt::format("{:>43} {}\n", value, label);
+  }
+
+  /// For the lines that the two formats label differently.
+  void add(std::size_t number, std::string_view label, std::string_view aprepro_label) {
+    add(number, is_aprepro_ ? aprepro_label : label);
+  }
+
+  void add_text(const std::string& text, std::string_view label) {
+    const char* quote = text.find('"') == std::string::npos ? "\"" : "'";
+    add(is_aprepro_ ? quote + text + quote : text, label);
+  }
+
+  [[nodiscard]] const std::string& text() const { return text_; }
+
+ private:
+  bool is_aprepro_;
+  std::string text_;
+};
+
+std::string parameters_of(const Simulator& simulator, const ProgramCall& task) {
+  const DakotaOptions& options = simulator.dakota;
+  const std::vector<Variable>& variables = simulator.variables;
+  ParametersText file(options.is_aprepro);
   std::vector<std::size_t> continuous;
-  add(simulator.dim, "variables");
-  for (std::size_t k = 0; k < simulator.dim; ++k) {
-    // Dakota prints a digit less, which does not always give the number back.
-    add(is_spelled_as_real(simulator, k) ? fmt::format("{:.16e}", task.point[k])
-                                         : value_text(simulator.variables, k, task.point[k]),
-        variable_name(simulator.variables, k));
-    if (simulator.variables.empty() || !simulator.variables[k].is_discrete())
-      continuous.push_back(k);
+  file.add(simulator.dim, "variables", "DAKOTA_VARS");
+  for (std::size_t place = 0; place < simulator.dim; ++place) {
+    const std::size_t k = options.order[place];
+    const std::string name = variable_name(variables, k);
+    if (is_spelled_as_real(simulator, k)) {
+      // Dakota prints a digit less, which does not always give the number back.
+      file.add(fmt::format("{:.16e}", task.point[k]), name);
+    } else if (variables[k].kind == VariableKind::words) {
+      file.add_text(value_text(variables, k, task.point[k]), name);
+    } else {
+      file.add(value_text(variables, k, task.point[k]), name);
+    }
+    if (variables.empty() || !variables[k].is_discrete()) continuous.push_back(place);
   }
   const std::vector<std::string> functions = function_names(simulator);
-  add(functions.size(), "functions");
+  file.add(functions.size(), "functions", "DAKOTA_FNS");
   for (std::size_t i = 0; i < functions.size(); ++i) {
-    add(1, fmt::format("ASV_{}:{}", i + 1, functions[i]));
+    file.add(1, fmt::format("ASV_{}:{}", i + 1, functions[i]));
   }
-  add(continuous.size(), "derivative_variables");
+  file.add(continuous.size(), "derivative_variables", "DAKOTA_DER_VARS");
   for (std::size_t i = 0; i < continuous.size(); ++i) {
-    add(continuous[i] + 1,
-        fmt::format("DVV_{}:{}", i + 1, variable_name(simulator.variables, continuous[i])));
+    const std::string name = variable_name(variables, options.order[continuous[i]]);
+    file.add(continuous[i] + 1, fmt::format("DVV_{}:{}", i + 1, name));
   }
-  add(0, "analysis_components");
-  add(task.key + 1, "eval_id");
-  add(0, "metadata");
-  return text;
+  file.add(options.components.size(), "analysis_components", "DAKOTA_AN_COMPS");
+  for (std::size_t i = 0; i < options.components.size(); ++i) {
+    file.add_text(options.components[i], fmt::format("AC_{}:{}", i + 1, options.driver));
+  }
+  file.add(static_cast<std::size_t>(task.key) + 1, "eval_id", "DAKOTA_EVAL_ID");
+  file.add(0, "metadata", "DAKOTA_METADATA");
+  return file.text();
 }
 
 /// A results file's values, up to any derivatives.
 struct DakotaResults {
   std::string text;
   std::vector<double> values;
+  /// Without labels that repeat, since those tell nothing.
   std::map<std::string, double> by_label;
   /// A word that is neither a value nor a value's label.
   std::string stray;
@@ -81,17 +119,19 @@ struct DakotaResults {
 DakotaResults results_in(std::istream& stream) {
   DakotaResults results;
   bool may_be_label = false;
+  std::set<std::string> repeated;
   for (std::string word; stream >> word && !word.starts_with('[');) {
     results.text += results.text.empty() ? word : " " + word;
     if (const std::optional<double> value = parse_real(word)) {
       results.values.push_back(*value);
       may_be_label = true;
     } else if (std::exchange(may_be_label, false)) {
-      results.by_label[word] = results.values.back();
+      if (!results.by_label.emplace(word, results.values.back()).second) repeated.insert(word);
     } else if (results.stray.empty()) {
       results.stray = word;
     }
   }
+  for (const std::string& label : repeated) results.by_label.erase(label);
   return results;
 }
 
@@ -99,7 +139,7 @@ class Dakota : public Protocol {
  public:
   using Protocol::Protocol;
 
-  std::vector<std::string> prepare(const Assignment& task,
+  std::vector<std::string> prepare(const ProgramCall& task,
                                    const std::filesystem::path& folder) override {
     fill_templates(simulator(), task, folder);
     write_new_file(folder / kDakotaParameters, parameters_of(simulator(), task));
@@ -110,14 +150,17 @@ class Dakota : public Protocol {
     return {kDakotaParameters, kDakotaResults};
   }
 
-  void ask(Child& child, const Assignment& /*task*/) override { child.close_input(); }
+  void ask(Child& child, const ProgramCall& /*task*/) override { child.close_input(); }
 
-  std::optional<Answer> listen(Child& child, const Assignment& task, double /*seconds*/) override {
+  std::optional<Answer> listen(Child& child, const ProgramCall& task, double /*seconds*/) override {
     while (child.take_line()) {
     }
     const std::optional<Ending>& ending = child.ending();
     if (!ending) return std::nullopt;
-    if (signal_behind(*ending) != 0 || ending->status == kDriverFailed) {
+    // A status such as 139 may be the driver's own, or the shell's word for a driver that was
+    // killed.
+    const bool is_cut_short = signal_behind(*ending) != 0 && !has_finished_last_line();
+    if (ending->signal != 0 || ending->status == kDriverFailed || is_cut_short) {
       return answer_from(simulator(), *ending);
     }
     Answer answer = read_results(task);
@@ -128,7 +171,11 @@ class Dakota : public Protocol {
   }
 
  private:
-  [[nodiscard]] Answer read_results(const Assignment& task) const {
+  [[nodiscard]] bool has_finished_last_line() const {
+    return std::ifstream(results_).seekg(-1, std::ios::end).get() == '\n';
+  }
+
+  [[nodiscard]] Answer read_results(const ProgramCall& task) const {
     std::ifstream stream(results_);
     if (!stream) {
       return breakdown(simulator(), fmt::format("did not write its results to {}, the file that "
@@ -172,6 +219,30 @@ class Dakota : public Protocol {
 };
 
 }  // namespace
+
+std::vector<std::size_t> dakota_order(const Simulator& simulator) {
+  std::vector<std::size_t> order(simulator.dim);
+  std::iota(order.begin(), order.end(), 0);
+  if (simulator.variables.empty()) return order;
+  std::ranges::stable_sort(order, {}, [&](std::size_t k) {
+    const Variable& variable = simulator.variables[k];
+    if (!variable.is_discrete()) return 0;
+    if (variable.kind == VariableKind::integer) return 1;
+    return variable.kind == VariableKind::words ? 3 : is_spelled_as_real(simulator, k) ? 4 : 2;
+  });
+  return order;
+}
+
+std::string with_dakota_files(std::string line) {
+  for (const auto& [mark, file] : {std::pair{std::string_view("{PARAMETERS}"), kDakotaParameters},
+                                   {"{RESULTS}", kDakotaResults}}) {
+    for (std::size_t at = 0; (at = line.find(mark, at)) != std::string::npos; ++at) {
+      // ${RESULTS} is a variable of the shell.
+      if (at == 0 || line[at - 1] != '$') line.replace(at, mark.size(), file);
+    }
+  }
+  return line;
+}
 
 std::unique_ptr<Protocol> dakota_protocol(const Simulator& simulator) {
   return std::make_unique<Dakota>(simulator);

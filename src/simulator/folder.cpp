@@ -1,6 +1,7 @@
 #include "simulator/folder.hpp"
 
 #include <fmt/format.h>
+#include <fnmatch.h>
 #include <sys/stat.h>
 
 #include <algorithm>
@@ -77,6 +78,10 @@ Folder::Folder(const Simulator& simulator, std::string_view label)
   }
 }
 
+bool Folder::is_one(const fs::path& path) {
+  return fnmatch("kbo-*-??????", path.filename().c_str(), 0) == 0;
+}
+
 Folder::~Folder() {
   std::error_code ignored;
   if (!is_kept_) fs::remove_all(path_, ignored);
@@ -113,6 +118,27 @@ std::optional<std::uintmax_t> OldFile::start_of_news() const {
   if (size > size_) return end_.ends_with('\n') ? size_ : 0;
   if (fs::last_write_time(path_, error) != time_ || identity_of(path_) != identity_) return 0;
   return std::nullopt;
+}
+
+std::string_view OldFile::fault() const {
+  std::error_code ignored;
+  if (!fs::is_regular_file(path_, ignored)) return "there is no such file";
+  if (!std::ifstream(path_)) return "the file cannot be opened";
+  return start_of_news() ? "" : "the file is an old one, which this evaluation did not write";
+}
+
+std::string_view OldFile::read_news(
+    const std::function<void(std::string_view, std::size_t)>& visit) const {
+  if (const std::string_view found = fault(); !found.empty()) return found;
+  std::ifstream stream(path_, std::ios::binary);
+  stream.seekg(static_cast<std::streamoff>(start_of_news().value_or(0)));
+  std::size_t number = 1;
+  for (std::string line; std::getline(stream, line); ++number) {
+    if (line.starts_with("\uFEFF")) line.erase(0, 3);
+    line = without_colours(std::move(line));
+    for (const std::string_view part : split(line, '\r')) visit(part, number);
+  }
+  return "";
 }
 
 std::string OldFile::old_end() const {

@@ -2,6 +2,7 @@
 
 #include <cstdint>
 #include <filesystem>
+#include <functional>
 #include <optional>
 #include <string>
 #include <string_view>
@@ -18,6 +19,9 @@ class Folder {
   ~Folder();
   Folder(const Folder&) = delete;
   Folder& operator=(const Folder&) = delete;
+
+  /// Whether a path is named like such a folder.
+  static bool is_one(const std::filesystem::path& path);
 
   [[nodiscard]] const std::filesystem::path& path() const { return path_; }
   void keep() { is_kept_ = true; }
@@ -39,6 +43,15 @@ class OldFile {
   /// Where the part that has been written since begins: 0, or the old length if that was only added
   /// to. Empty if it has not been touched.
   [[nodiscard]] std::optional<std::uintmax_t> start_of_news() const;
+
+  /// Why the file has nothing from this evaluation, or an empty text.
+  [[nodiscard]] std::string_view fault() const;
+
+  /// Visits each line of the new part, with its number from 1. Returns fault().
+  [[nodiscard]] std::string_view read_news(
+      const std::function<void(std::string_view, std::size_t)>& visit) const;
+
+  [[nodiscard]] const std::filesystem::path& path() const { return path_; }
 
  private:
   [[nodiscard]] std::string old_end() const;

@@ -3,7 +3,6 @@
 #include <fmt/format.h>
 
 #include <algorithm>
-#include <fstream>
 #include <map>
 #include <utility>
 
@@ -15,15 +14,6 @@
 namespace kbo {
 namespace {
 
-/// Whether a word at `{}` was meant for a value, as the stars of an overflow or 1.#QNAN were. An
-/// earlier line's number must not then stand in for it, as it may for "cost calculation done".
-bool spoils_earlier_match(const Pattern& pattern, const std::string& word) {
-  const std::string_view before =
-      trim(std::string_view(pattern.text()).substr(0, pattern.text().find("{}")));
-  if (before.ends_with('=') || before.ends_with(':')) return true;
-  return !before.empty() && word.find_first_of("*0123456789") != std::string::npos;
-}
-
 /// The numbers with which a program's output ends.
 class LastNumbers {
  public:
@@ -32,16 +22,24 @@ class LastNumbers {
   void take(std::string line) {
     of_line_ = numbers_in(line).value_or(std::vector<double>());
     line_ = std::move(line);
-    if (of_line_.empty()) of_lines_.clear();
-    if (of_lines_.size() <= wanted_)
-      of_lines_.insert(of_lines_.end(), of_line_.begin(), of_line_.end());
+    if (of_line_.empty()) {
+      of_lines_.clear();
+      lines_ = count_ = 0;
+      return;
+    }
+    ++lines_;
+    count_ += of_line_.size();
+    if (count_ <= wanted_) of_lines_.insert(of_lines_.end(), of_line_.begin(), of_line_.end());
   }
 
+  /// How many lines of numbers there are at the end, and how many numbers in them.
+  [[nodiscard]] std::size_t lines() const { return lines_; }
+  [[nodiscard]] std::size_t count() const { return count_; }
   [[nodiscard]] const std::string& line() const { return line_; }
 
   /// The last line's, unless the count is right for all the lines of numbers at the end.
   [[nodiscard]] const std::vector<double>& numbers() const {
-    return of_lines_.size() == wanted_ ? of_lines_ : of_line_;
+    return count_ == wanted_ ? of_lines_ : of_line_;
   }
 
  private:
@@ -49,31 +47,33 @@ class LastNumbers {
   std::string line_;
   std::vector<double> of_line_;
   std::vector<double> of_lines_;
+  std::size_t lines_ = 0;
+  std::size_t count_ = 0;
 };
 
 class Once : public Protocol {
  public:
   using Protocol::Protocol;
 
-  std::vector<std::string> prepare(const Assignment& task,
+  std::vector<std::string> prepare(const ProgramCall& task,
                                    const std::filesystem::path& folder) override {
     fill_templates(simulator(), task, folder);
-    folder_ = folder;
     files_.clear();
+    searches_.clear();
     for (const Reading& reading : simulator().readings) {
+      searches_.emplace_back(reading);
       if (!reading.file.empty()) files_.try_emplace(reading.file, folder / reading.file);
     }
-    matches_.assign(simulator().readings.size(), std::nullopt);
     last_ = LastNumbers(unlabelled());
     return words_of(simulator(), task);
   }
 
-  void ask(Child& child, const Assignment& /*task*/) override { child.close_input(); }
+  void ask(Child& child, const ProgramCall& /*task*/) override { child.close_input(); }
 
-  std::optional<Answer> listen(Child& child, const Assignment& task, double /*seconds*/) override {
+  std::optional<Answer> listen(Child& child, const ProgramCall& task, double /*seconds*/) override {
     while (auto line = child.take_line()) {
       line = without_colours(std::move(*line));
-      search("", *line);
+      search("", *line, child.line_number());
       if (unlabelled() > 0) last_.take(std::move(*line));
     }
     const std::optional<Ending>& ending = child.ending();
@@ -81,6 +81,8 @@ class Once : public Protocol {
     if (ending->status != 0 || ending->signal != 0) return answer_from(simulator(), *ending);
     Answer answer = read_outputs(task);
     answer.is_unreadable = answer.failure.is_breakdown;
+    for (const ReadingSearch& search : searches_) answer.sources.push_back(search.source());
+    if (!answer.is_unreadable) answer.doubt = doubt_about_blocks();
     return answer;
   }
 
@@ -89,91 +91,100 @@ class Once : public Protocol {
     return simulator().outputs - simulator().readings.size();
   }
 
-  void search(std::string_view file, std::string_view line) {
-    for (std::size_t i = 0; i < matches_.size(); ++i) {
-      const Reading& reading = simulator().readings[i];
-      if (reading.file != file) continue;
-      auto match = reading.pattern.match(line);
-      if (match && (match->number || spoils_earlier_match(reading.pattern, match->word))) {
-        matches_[i] = std::move(match);
-      }
+  void search(std::string_view file, std::string_view line, std::size_t number) {
+    for (ReadingSearch& search : searches_) {
+      if (search.source().file == file) search.take(line, number);
     }
   }
 
-  /// Returns what is wrong with the file, if anything.
-  std::string_view search_file(const std::string& name, const OldFile& old) {
-    std::error_code ignored;
-    if (!std::filesystem::is_regular_file(folder_ / name, ignored)) return "there is no such file";
-    std::ifstream stream(folder_ / name, std::ios::binary);
-    if (!stream) return "the file cannot be opened";
-    const auto start = old.start_of_news();
-    if (!start) return "the file is an old one, which this evaluation did not write";
-    stream.seekg(static_cast<std::streamoff>(*start));
-    for (std::string line; std::getline(stream, line);) {
-      if (line.starts_with("\uFEFF")) line.erase(0, 3);
-      line = without_colours(std::move(line));
-      for (const std::string_view part : split(line, '\r')) search(name, part);
-    }
-    return "";
-  }
-
-  Answer read_outputs(const Assignment& task) {
+  Answer read_outputs(const ProgramCall& task) {
     std::map<std::string, std::string_view> faults;
-    for (const auto& [name, old] : files_) faults[name] = search_file(name, old);
+    for (const auto& entry : files_) {
+      faults[entry.first] = entry.second.read_news(
+          [&](std::string_view line, std::size_t number) { search(entry.first, line, number); });
+    }
     std::vector<std::optional<double>> labelled(simulator().outputs);
-    for (std::size_t i = 0; i < matches_.size(); ++i) {
+    for (std::size_t i = 0; i < searches_.size(); ++i) {
       const Reading& reading = simulator().readings[i];
-      const std::optional<Pattern::Match>& match = matches_[i];
-      if (!match || !match->number) return not_found(reading, match, faults[reading.file]);
-      labelled[reading.output] = match->number;
+      labelled[reading.output] = searches_[i].value();
+      if (labelled[reading.output]) continue;
+      const std::string_view fault = faults[reading.file];
+      return breakdown(simulator(),
+                       fmt::format("gave no {}: looked for {} in {}, but {}", reading.name,
+                                   in_quotes(reading.text), place_of(reading),
+                                   fault.empty() ? searches_[i].why_none() : fault));
     }
     const std::vector<double>& rest = last_.numbers();
     if (is_lone_nan(rest)) return {};
-    if (rest.size() != unlabelled()) {
-      if (last_.line().empty()) return answer_from(simulator(), Ending{});
-      if (!rest.empty())
-        return miscounted(simulator(), task, last_.line(), rest.size(), unlabelled());
-      return breakdown(simulator(),
-                       fmt::format("printed {} as its last line, which is not a number (--read "
-                                   "finds a number by its label)",
-                                   in_quotes(last_.line())));
-    }
+    if (rest.size() != unlabelled()) return without_numbers(task);
     Answer answer;
     auto next = rest.begin();
     for (const auto& number : labelled) answer.outputs.push_back(number ? *number : *next++);
     return answer;
   }
 
-  [[nodiscard]] Answer not_found(const Reading& reading, const std::optional<Pattern::Match>& match,
-                                 std::string_view fault) const {
-    const std::string reason =
-        match ? fmt::format("the last match has {}, which is not a number", in_quotes(match->word))
-              : std::string(fault.empty() ? "no line matches" : fault);
-    return breakdown(simulator(), fmt::format("gave no {}: looked for {} in {}, but {}",
-                                              reading.name, in_quotes(reading.pattern.text()),
-                                              reading.file.empty() ? "its standard output"
-                                                                   : quoted_path(reading.file),
-                                              reason));
+  [[nodiscard]] Answer without_numbers(const ProgramCall& task) const {
+    if (last_.line().empty()) return answer_from(simulator(), Ending{});
+    if (last_.count() == 0) {
+      return breakdown(simulator(),
+                       fmt::format("printed {} as its last line, which is not a number (--read "
+                                   "finds a number by its label)",
+                                   in_quotes(last_.line())));
+    }
+    if (last_.lines() == 1 || unlabelled() == 1) {
+      return miscounted(simulator(), task, last_.line(), last_.numbers().size(), unlabelled());
+    }
+    return breakdown(
+        simulator(),
+        fmt::format("printed {} lines of numbers at its end, with {} numbers in place of {}{}",
+                    last_.lines(), last_.count(), unlabelled(),
+                    simulator().outputs > simulator().named_outputs
+                        ? " (--predictions reads a table, and --match interpolates it)"
+                        : ""));
   }
 
-  std::filesystem::path folder_;
+  [[nodiscard]] std::optional<Warning> doubt_about_blocks() const {
+    std::vector<std::string> doubts;
+    for (std::size_t i = 0; i < searches_.size(); ++i) {
+      const OutputSource& source = searches_[i].source();
+      if (!source.rival) continue;
+      const Reading& reading = simulator().readings[i];
+      doubts.push_back(fmt::format(
+          "{} is read from line {} of {}, but {} also matches under "
+          "another heading",
+          reading.name, source.line.number, place_of(reading), in_quotes(reading.text)));
+    }
+    if (doubts.empty()) return std::nullopt;
+    return Warning{
+        "ambiguous-read",
+        join(doubts, "; ") + "; name the block that you mean, as in 'HEADING{...}" + "PATTERN'"};
+  }
+
+  static std::string place_of(const Reading& reading) {
+    return reading.file.empty() ? "its standard output" : quoted_path(reading.file);
+  }
+
   std::map<std::string, OldFile> files_;
-  /// The latest for each reading.
-  std::vector<std::optional<Pattern::Match>> matches_;
+  /// One for each reading.
+  std::vector<ReadingSearch> searches_;
   LastNumbers last_{0};
 };
 
 }  // namespace
 
-void fill_templates(const Simulator& simulator, const Assignment& task,
+void fill_templates(const Simulator& simulator, const ProgramCall& task,
                     const std::filesystem::path& folder) {
   if (simulator.templates.empty()) return;
-  std::vector<std::string> values = words_of(simulator, task);
-  values.resize(simulator.dim);
-  values.insert(values.end(), {std::to_string(evaluation_seed(simulator.seed, task.key)),
-                               std::to_string(task.key), std::to_string(task.worker)});
+  std::vector<std::string> texts = words_of(simulator, task);
+  texts.resize(simulator.dim);
+  std::vector<double> values = task.point;
+  for (const auto extra : {static_cast<Key>(evaluation_seed(simulator.seed, task.key)), task.key,
+                           static_cast<Key>(task.worker)}) {
+    texts.push_back(std::to_string(extra));
+    values.push_back(static_cast<double>(extra));
+  }
   for (const TemplateFile& file : simulator.templates) {
-    const std::string text = file.text.filled(values);
+    const std::string text = file.text.filled(texts, values);
     const auto write = [&](const std::filesystem::path& place) {
       write_new_file(folder / place, text);
       std::error_code ignored;

@@ -11,8 +11,8 @@ namespace kbo {
 /// The names that a template may use besides the variables', which come first.
 inline constexpr std::array kTemplateExtras = {"seed", "evaluation", "worker"};
 
-/// Throws Error if a file cannot be written.
-void fill_templates(const Simulator& simulator, const Assignment& task,
+/// Throws UnusablePoint if a value does not fit its field, and Error if a file cannot be written.
+void fill_templates(const Simulator& simulator, const ProgramCall& task,
                     const std::filesystem::path& folder);
 
 /// A process for each point, which it gets as arguments and in templates. Outputs are found by

@@ -43,16 +43,16 @@ class Hosted : public Protocol {
 
   [[nodiscard]] bool keeps_process() const override { return true; }
 
-  std::vector<std::string> prepare(const Assignment& /*task*/,
+  std::vector<std::string> prepare(const ProgramCall& /*task*/,
                                    const std::filesystem::path& /*folder*/) override {
     return {};
   }
 
-  void ask(Child& child, const Assignment& task) override {
+  void ask(Child& child, const ProgramCall& task) override {
     child.send(fmt::format("{} {}\n", task.key, line_of_numbers(task.point)));
   }
 
-  std::optional<Answer> listen(Child& child, const Assignment& /*task*/,
+  std::optional<Answer> listen(Child& child, const ProgramCall& /*task*/,
                                double /*seconds*/) override {
     if (const auto line = child.take_line()) {
       if (line->front() == kBadInputMark) throw InputError(line->substr(1));

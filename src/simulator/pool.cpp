@@ -80,8 +80,9 @@ class Pool : public Workers {
     // After a signal nothing is collected, since the same signal may have struck the children.
     while (sleep(seconds - waited.seconds())) {
       advance(replies);
-      if (shared_files_) shared_files_->look(replies.size() - known, warnings_);
-      if (replies.size() > known || !warnings_.empty() || waited.seconds() >= seconds) return;
+      if (shared_files_) shared_files_->look(replies.size() - known, workshop_.warnings);
+      const bool has_news = replies.size() > known || !workshop_.warnings.empty();
+      if (has_news || waited.seconds() >= seconds) return;
     }
   }
 
@@ -90,7 +91,7 @@ class Pool : public Workers {
     end_slots(true);
   }
 
-  std::vector<Warning> take_warnings() override { return std::exchange(warnings_, {}); }
+  std::vector<Warning> take_warnings() override { return std::exchange(workshop_.warnings, {}); }
 
  private:
   /// A busy slot, and the end of its pipes in `pipes_`.
@@ -145,7 +146,6 @@ class Pool : public Workers {
   Workshop workshop_;
   std::deque<Slot> slots_;
   std::optional<SharedFiles> shared_files_;
-  std::vector<Warning> warnings_;
   std::vector<pollfd> pipes_;
   std::vector<Watched> watched_;
   Stopwatch round_;

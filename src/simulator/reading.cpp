@@ -3,7 +3,12 @@
 #include <fmt/format.h>
 
 #include <algorithm>
+#include <array>
+#include <cctype>
 #include <cmath>
+#include <iterator>
+#include <span>
+#include <utility>
 
 #include "kbo/error.hpp"
 #include "support/numbers.hpp"
@@ -12,39 +17,46 @@
 namespace kbo {
 namespace {
 
-constexpr std::string_view kBlanks = " \t\r\f\v";
-/// No number is longer, even with all its zeros written out.
-constexpr std::size_t kLongestWord = 1000;
+constexpr std::string_view kSkip = "{...}";
+/// In the order of Reduction.
+constexpr std::array<std::string_view, 7> kNumberMarks = {"{}",       "{first}", "{max}", "{min}",
+                                                          "{absmax}", "{mean}",  "{sum}"};
+/// Of a line that is kept for a message.
+constexpr std::size_t kShownBytes = 300;
 
-bool is_blank(char c) { return kBlanks.find(c) != std::string_view::npos; }
-bool is_digit(char c) { return c >= '0' && c <= '9'; }
-bool is_letter(char c) { return (c >= 'a' && c <= 'z') || (c >= 'A' && c <= 'Z') || c == '_'; }
-bool is_in_word(char c) { return is_digit(c) || is_letter(c); }
+bool is_ascii_letter(unsigned char c) { return c < 0x80 && std::isalpha(c) != 0; }
+bool is_ascii_digit(char c) { return c >= '0' && c <= '9'; }
 
-/// The length of the number with which a text starts, or 0. It is the longest, so that no digit is
-/// left behind.
-std::size_t length_of_number(std::string_view text) {
-  std::size_t length = std::min(text.find_first_of(kBlanks), text.size());
-  length = std::min(length, kLongestWord);
-  // What parse_real() may take, with the bytes of a typographic minus.
-  const auto is_possible = [](char c) {
-    return is_in_word(c) || c == '.' || c == '+' || c == '-' || (c & 0x80) != 0;
-  };
-  length = static_cast<std::size_t>(
-      std::find_if_not(text.begin(), text.begin() + length, is_possible) - text.begin());
-  while (length > 0 && !parse_real(text.substr(0, length))) --length;
-  if (length == 0 || length == text.size()) return length;
-  // "information" does not start with infinity.
-  return is_letter(text[length - 1]) && is_letter(text[length]) ? 0 : length;
+/// The reduction that a pattern marks. Beside {}, a {max} is plain text, as in f_{max} = {}.
+Reduction reduction_in(std::string_view pattern) {
+  for (std::size_t i = 0; i < kNumberMarks.size(); ++i) {
+    if (pattern.find(kNumberMarks[i]) != std::string_view::npos) return static_cast<Reduction>(i);
+  }
+  throw InputError(fmt::format("the pattern {} has no {{}} to mark the number, nor one of {}",
+                               in_quotes(pattern),
+                               fmt::join(kNumberMarks.begin() + 1, kNumberMarks.end(), ", ")));
 }
 
-/// Whether a number would be misread if `rest` were dropped, as in 1,5 or 1.2.3 or 10k or 1.#INF.
-bool continues_number(std::string_view rest) {
-  if (rest.empty()) return false;
-  const bool has_mark = rest[0] == ',' || rest[0] == '.' || rest[0] == ':' || rest[0] == '/';
-  const bool has_micro = rest.starts_with("\u00b5") || rest.starts_with("\u03bc");
-  return is_in_word(rest[0]) || rest[0] == '#' || has_micro ||
-         (has_mark && rest.size() > 1 && is_digit(rest[1]));
+std::string with_plain_marks(std::string pattern) {
+  for (const std::string_view mark : std::span(kNumberMarks).subspan(1)) {
+    for (std::size_t at = 0; (at = pattern.find(mark, at)) != std::string::npos;) {
+      pattern.replace(at, mark.size(), "{}");
+    }
+  }
+  return pattern;
+}
+
+std::size_t count_words(std::string_view line) {
+  std::size_t words = 0;
+  for (std::size_t at = 0; (at = line.find_first_not_of(" \t", at)) != std::string_view::npos;) {
+    at = line.find_first_of(" \t", at);
+    ++words;
+  }
+  return words;
+}
+
+bool has_letters(const Pattern& pattern) {
+  return std::ranges::any_of(pattern.text(), is_ascii_letter);
 }
 
 }  // namespace
@@ -75,142 +87,179 @@ bool is_lone_nan(const std::vector<double>& numbers) {
   return numbers.size() == 1 && !std::isfinite(numbers[0]);
 }
 
-Pattern::Pattern(std::string_view pattern) : text_(trim(pattern)) {
-  using enum Piece::Kind;
-  for (std::string_view rest = text_; !rest.empty();) {
-    std::size_t length = 1;
-    if (rest.starts_with("{}") || rest.starts_with("{_}")) {
-      length = rest.find('}') + 1;
-      pieces_.push_back({length == 2 ? number : word});
-    } else if (is_blank(rest[0])) {
-      if (pieces_.empty() || pieces_.back().kind != space) pieces_.push_back({space});
-    } else {
-      if (pieces_.empty() || pieces_.back().kind != text) pieces_.push_back({text});
-      pieces_.back().text += rest[0];
-    }
-    rest.remove_prefix(length);
-  }
-  const auto numbers = std::count_if(pieces_.begin(), pieces_.end(),
-                                     [](const Piece& piece) { return piece.kind == number; });
-  if (numbers == 1) return;
-  throw InputError(fmt::format("the pattern {} {}", in_quotes(text_),
-                               numbers == 0 ? "has no {} to mark the number"
-                                            : "has more than one {}; skip a word with {_}"));
-}
-
-/// Matches a pattern's pieces against one line. Only `{_}` and a word at `{}` have a choice of
-/// length, and then the text that follows them in the pattern settles it.
-class Pattern::Matcher {
- public:
-  Matcher(const std::vector<Piece>& pieces, std::string_view line, bool wants_number)
-      : pieces_(&pieces), line_(line), wants_number_(wants_number) {}
-
-  std::optional<std::string_view> find() {
-    const Piece& first = pieces_->front();
-    for (std::size_t at = 0; at < line_.size(); ++at) {
-      if (first.kind == Piece::Kind::text) at = line_.find(first.text, at);
-      if (at == std::string_view::npos) break;
-      if (may_start_at(at) && matches_from(at)) return found_;
-    }
-    return std::nullopt;
-  }
-
- private:
-  [[nodiscard]] bool may_start_at(std::size_t at) const {
-    if (is_blank(line_[at])) return false;
-    if (at == 0) return true;
-    const char before = line_[at - 1];
-    switch (pieces_->front().kind) {
-      case Piece::Kind::text:
-        return !is_in_word(before) || !is_in_word(line_[at]);
-      case Piece::Kind::number:
-        return is_blank(before) || std::string_view("=([{\"'|").find(before) != std::string::npos ||
-               (before == ':' && (at == 1 || !is_digit(line_[at - 2])));
-      default:
-        return is_blank(before);
-    }
-  }
-
-  bool matches_from(std::size_t at) {
-    for (std::size_t index = 0; index < pieces_->size(); ++index) {
-      const Piece& piece = (*pieces_)[index];
-      const Piece* next = index + 1 < pieces_->size() ? &(*pieces_)[index + 1] : nullptr;
-      const bool is_field = piece.kind == Piece::Kind::word || piece.kind == Piece::Kind::number;
-      // A number in a fixed width has space before it or not, as its size and sign decide.
-      if (is_field) at = after_blanks(at);
-      const std::string_view rest = line_.substr(at);
-      std::size_t length = 0;
-      if (piece.kind == Piece::Kind::space) {
-        length = after_blanks(at) - at;
-        if (length == 0 && is_optional_space(at, next)) continue;
-      } else if (piece.kind == Piece::Kind::text) {
-        length = rest.starts_with(piece.text) ? piece.text.size() : 0;
-        const bool splits_word = length > 0 && next == nullptr && length < rest.size() &&
-                                 is_in_word(rest[length - 1]) && is_in_word(rest[length]);
-        if (splits_word) return false;
-      } else if (piece.kind == Piece::Kind::number && wants_number_) {
-        length = length_of_number(rest);
-        if (next == nullptr && continues_number(rest.substr(length))) return false;
-      } else {
-        // A label whose number is missing.
-        if (piece.kind == Piece::Kind::number && rest.empty() && index > 0) {
-          found_ = rest;
-          return true;
-        }
-        length = length_of_word(rest, next);
-      }
-      if (length == 0) return false;
-      if (piece.kind == Piece::Kind::number) found_ = rest.substr(0, length);
-      at += length;
-    }
-    return true;
-  }
-
-  /// Fortran prints "E = 1.5" but "E =-1.5".
-  [[nodiscard]] bool is_optional_space(std::size_t at, const Piece* next) const {
-    return next != nullptr && next->kind == Piece::Kind::number && at > 0 &&
-           (line_[at - 1] == '=' || line_[at - 1] == ':');
-  }
-
-  [[nodiscard]] std::size_t after_blanks(std::size_t at) const {
-    return std::min(line_.find_first_not_of(kBlanks, at), line_.size());
-  }
-
-  static std::size_t length_of_word(std::string_view rest, const Piece* next) {
-    const std::string_view word = rest.substr(0, rest.find_first_of(kBlanks));
-    if (next == nullptr || next->kind != Piece::Kind::text) return word.size();
-    return std::min(word.find(next->text, 1), word.size());
-  }
-
-  const std::vector<Piece>* pieces_;
-  std::string_view line_;
-  bool wants_number_;
-  std::string_view found_;
-};
-
-std::optional<Pattern::Match> Pattern::match(std::string_view line) const {
-  if (const auto word = Matcher(pieces_, line, true).find()) {
-    return Match{parse_real(*word), std::string(*word)};
-  }
-  const auto word = Matcher(pieces_, line, false).find();
-  if (!word) return std::nullopt;
-  return Match{std::nullopt, std::string(*word)};
-}
-
 Reading parse_reading(std::string_view text) {
   const std::size_t equals = text.find('=');
   const std::string_view target = text.substr(0, equals);
   const std::size_t at = target.find('@');
   const std::string_view name = trim(target.substr(0, at));
   const std::string_view file = at == std::string_view::npos ? "" : trim(target.substr(at + 1));
-  if (equals == std::string_view::npos || name.empty() || is_digit(name[0]) ||
-      !std::all_of(name.begin(), name.end(), is_in_word) ||
-      (at != std::string_view::npos && file.empty())) {
+  const auto is_in_name = [](char c) {
+    return is_ascii_letter(c) || is_ascii_digit(c) || c == '_';
+  };
+  if (equals == std::string_view::npos || name.empty() || is_ascii_digit(name[0]) ||
+      !std::ranges::all_of(name, is_in_name) || (at != std::string_view::npos && file.empty())) {
     throw InputError(fmt::format(
         "read must be NAME=PATTERN or NAME@FILE=PATTERN, such as 'cost=total cost: {{}}', got {}",
         in_quotes(text)));
   }
-  return {std::string(name), std::string(file), Pattern(text.substr(equals + 1))};
+  const std::string whole(trim(text.substr(equals + 1)));
+  const Reduction reduction = reduction_in(whole);
+  const std::string plain = reduction == Reduction::last ? whole : with_plain_marks(whole);
+  std::string_view rest = plain;
+  std::vector<Pattern> headings;
+  for (std::size_t skip = 0; (skip = rest.find(kSkip)) != std::string_view::npos;) {
+    const std::string_view heading = trim(rest.substr(0, skip));
+    if (heading.empty() || heading.find("{}") != std::string_view::npos) {
+      throw InputError(fmt::format(
+          "the pattern {} must have text before each {{...}}, and the number after the last one",
+          in_quotes(whole)));
+    }
+    headings.emplace_back(heading);
+    rest.remove_prefix(skip + kSkip.size());
+  }
+  return {std::string(name),   std::string(file), whole,
+          std::move(headings), Pattern(rest),     reduction};
+}
+
+ReadingSearch::ReadingSearch(const Reading& reading) : reading_(&reading) {
+  const bool is_next_number =
+      reading.reduction == Reduction::last && reading.pattern.text() == "{}";
+  const bool is_last_line = reading.reduction == Reduction::last && reading.headings.empty();
+  // Otherwise a heading such as "stresses for time 1.0" would pass for a row of "{_} {_} {max}".
+  counts_columns_ = reading.pattern.is_only_columns() && !is_next_number && !is_last_line;
+  source_.file = reading.file;
+}
+
+void ReadingSearch::take(std::string_view line, std::size_t number) {
+  if (trim(line).empty()) return;
+  line_ = line;
+  number_ = number;
+  reading_->headings.empty() ? take_anywhere() : take_under_headings();
+}
+
+void ReadingSearch::take_anywhere() {
+  const std::optional<Pattern::Match> match = match_in(line_);
+  if (!match) {
+    is_in_block_ = false;
+    const auto count = [&](auto test) { return std::ranges::count_if(line_, test); };
+    if (count(is_ascii_letter) > count(is_ascii_digit)) {
+      heading_.clear();
+      std::ranges::copy_if(line_, std::back_inserter(heading_), is_ascii_letter);
+    }
+    return;
+  }
+  if (!std::exchange(is_in_block_, true)) start_block(*match);
+  add(*match);
+}
+
+/// A log repeats one kind of line, often after a heading that differs only in its numbers.
+void ReadingSearch::start_block(const Pattern::Match& match) {
+  const bool has_other_heading = std::exchange(block_heading_, heading_) != heading_;
+  const std::size_t words = count_words(line_);
+  const bool has_other_words = std::exchange(block_words_, words) != words;
+  const bool is_other_kind = has_letters(reading_->pattern) ? has_other_heading && has_other_words
+                                                            : has_other_heading || has_other_words;
+  if (++source_.blocks > 1 && is_other_kind && reading_->reduction != Reduction::first &&
+      match.number != value_) {
+    source_.rival = source_.line;
+  }
+}
+
+void ReadingSearch::take_under_headings() {
+  const std::vector<Pattern>& headings = reading_->headings;
+  if (passed_ == headings.size()) {
+    const bool starts_again = counts_columns_ && headings[0].match(line_);
+    if (!starts_again && take_row(line_)) return;
+    if (std::exchange(is_in_block_, false)) passed_ = 0;
+  }
+  std::string_view rest = line_;
+  const auto passes = [&](std::size_t heading) {
+    const auto match = heading < headings.size() ? headings[heading].match(rest) : std::nullopt;
+    if (!match) return false;
+    rest.remove_prefix(match->end);
+    passed_ = heading + 1;
+    return true;
+  };
+  if (passed_ == 0 || !passes(passed_)) {
+    if (!passes(0)) return;
+    heading_line_ = number_;
+    if (reading_->reduction != Reduction::first) forget_matches();
+  }
+  while (passes(passed_)) {
+  }
+  if (passed_ == headings.size() && !(counts_columns_ && takes_block())) take_row(rest);
+}
+
+bool ReadingSearch::take_row(std::string_view text) {
+  const std::optional<Pattern::Match> match = match_in(text);
+  if (!match) return false;
+  if (!is_in_block_) ++source_.blocks;
+  add(*match);
+  is_in_block_ = takes_block();
+  if (!is_in_block_) passed_ = 0;
+  return true;
+}
+
+/// A word in place of the number counts if it was meant for a value, as the stars of an overflow or
+/// 1.#QNAN were. Another line's number must not then stand in for it, as it may for "cost done".
+std::optional<Pattern::Match> ReadingSearch::match_in(std::string_view text) const {
+  std::optional<Pattern::Match> match = reading_->pattern.match(text, counts_columns_);
+  if (!match || match->number) return match;
+  const std::string& pattern = reading_->pattern.text();
+  const std::string_view label = trim(std::string_view(pattern).substr(0, pattern.find("{}")));
+  const std::size_t digit = match->word.find_first_of("*0123456789");
+  const bool is_last_line = reading_->reduction == Reduction::last && reading_->headings.empty();
+  const bool is_like_value =
+      is_last_line ? !label.empty() : digit == match->word.find_first_not_of("+-.");
+  const bool is_meant =
+      label.ends_with('=') || label.ends_with(':') || (digit != std::string::npos && is_like_value);
+  return is_meant ? match : std::nullopt;
+}
+
+void ReadingSearch::forget_matches() {
+  matches_ = 0;
+  value_.reset();
+  bad_word_.reset();
+}
+
+void ReadingSearch::add(const Pattern::Match& match) {
+  const Reduction reduction = reading_->reduction;
+  if (reduction == Reduction::last) forget_matches();
+  if (bad_word_ || (reduction == Reduction::first && value_)) return;
+  ++matches_;
+  if (!match.number) bad_word_ = match.word;
+  double number = match.number.value_or(NAN);
+  if (reduction == Reduction::absmax) number = std::abs(number);
+  if (value_ && match.number && (reduction == Reduction::mean || reduction == Reduction::sum)) {
+    *value_ += number;
+    return;
+  }
+  // A NaN among the numbers stays, and fails the evaluation.
+  const bool replaces = !value_ || std::isnan(number) ||
+                        (reduction == Reduction::min ? number < *value_ : number > *value_);
+  if (!replaces) return;
+  value_ = number;
+  source_.line = {number_, std::string(trim(line_.substr(0, kShownBytes)))};
+}
+
+std::optional<double> ReadingSearch::value() const {
+  if (!value_ || bad_word_) return std::nullopt;
+  return reading_->reduction == Reduction::mean ? *value_ / static_cast<double>(matches_) : *value_;
+}
+
+std::string ReadingSearch::why_none() const {
+  if (bad_word_) {
+    return fmt::format("{} has {}, which is not a number",
+                       reading_->reduction == Reduction::last
+                           ? "the last match"
+                           : fmt::format("line {}", source_.line.number),
+                       in_quotes(*bad_word_));
+  }
+  if (reading_->headings.empty()) return "no line matches";
+  const std::string heading = in_quotes(reading_->headings[0].text());
+  if (heading_line_ == 0) return "no line has " + heading;
+  return fmt::format("the rest matches nothing after the last {}, in line {}", heading,
+                     heading_line_);
 }
 
 }  // namespace kbo

@@ -5,6 +5,7 @@
 #include <csignal>
 #include <cstdio>
 #include <cstring>
+#include <utility>
 
 #include "parallel/job.hpp"
 #include "problem/evaluation_seed.hpp"
@@ -14,7 +15,7 @@
 
 namespace kbo {
 
-std::vector<std::string> words_of(const Simulator& simulator, const Assignment& task) {
+std::vector<std::string> words_of(const Simulator& simulator, const ProgramCall& task) {
   std::vector<std::string> words;
   words.reserve(task.point.size() + 1);
   for (std::size_t k = 0; k < task.point.size(); ++k) {
@@ -26,7 +27,7 @@ std::vector<std::string> words_of(const Simulator& simulator, const Assignment& 
   return words;
 }
 
-std::string point_of(const Simulator& simulator, const Assignment& task) {
+std::string point_of(const Simulator& simulator, const ProgramCall& task) {
   if (simulator.variables.empty()) return "(" + readable_coordinates(task.point) + ")";
   std::vector<std::string> parts = words_of(simulator, task);
   parts.resize(task.point.size());
@@ -57,7 +58,24 @@ Answer answer_from(const Simulator& simulator, const Ending& ending) {
   return breakdown(simulator, fmt::format("exited with status {}{}", ending.status, meaning));
 }
 
-Answer miscounted(const Simulator& simulator, const Assignment& task, std::string_view printed,
+std::string last_lines_of(const Transcript& transcript) {
+  constexpr std::size_t kMostLines = 3;
+  std::string text;
+  for (const auto& [printed, where] :
+       {std::pair{&transcript.output, "output"}, {&transcript.errors, "standard error"}}) {
+    std::vector<std::string> lines;
+    for (std::string_view rest = trim(*printed); !rest.empty() && lines.size() < kMostLines;) {
+      const std::size_t start = rest.find_last_of("\r\n") + 1;
+      lines.insert(lines.begin(),
+                   in_quotes(trim(without_colours(std::string(rest.substr(start))))));
+      rest = trim(rest.substr(0, start));
+    }
+    if (!lines.empty()) text += fmt::format("; its {} ended with {}", where, join(lines, " / "));
+  }
+  return text;
+}
+
+Answer miscounted(const Simulator& simulator, const ProgramCall& task, std::string_view printed,
                   std::size_t count, std::size_t wanted) {
   Answer answer = breakdown(
       simulator, fmt::format("gave {} for the point {}: {} {} in place of {}{}", in_quotes(printed),

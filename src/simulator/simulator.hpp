@@ -9,9 +9,12 @@
 #include <string>
 #include <vector>
 
+#include "kbo/error.hpp"
+#include "kbo/warning.hpp"
 #include "problem/objective.hpp"
 #include "problem/variable.hpp"
 #include "simulator/command.hpp"
+#include "simulator/fail_on.hpp"
 #include "simulator/reading.hpp"
 #include "simulator/template.hpp"
 
@@ -20,6 +23,7 @@ namespace kbo {
 class Child;
 class Protocol;
 struct Ending;
+struct Transcript;
 
 /// What a fresh folder gets from a path, under the path's last name.
 struct Input {
@@ -30,13 +34,23 @@ struct Input {
 struct TemplateFile {
   /// Of the file to write.
   std::string name;
-  /// Its fields are the variables, and then those of kTemplateExtras.
+  /// Its names are the variables, and then those of kTemplateExtras.
   Template text;
   std::filesystem::perms permissions;
   /// Of its text, whatever ends its lines.
   std::uint64_t hash;
   /// Where else it is written: in the copies of folders that hold the template.
   std::vector<std::filesystem::path> places{};
+};
+
+/// What a Dakota driver's parameters file holds besides the point.
+struct DakotaOptions {
+  bool is_aprepro = false;
+  /// The command as it was given, which labels the components.
+  std::string driver{};
+  std::vector<std::string> components{};
+  /// The variables' places, in the order in which they are written.
+  std::vector<std::size_t> order{};
 };
 
 /// A program that has been checked, with all that it takes to run it.
@@ -61,6 +75,8 @@ struct Simulator {
   std::vector<Input> inputs;
   std::vector<TemplateFile> templates;
   std::vector<Reading> readings;
+  std::vector<FailureText> failure_texts;
+  DakotaOptions dakota;
   /// An output file that every evaluation would write, or nothing.
   std::string shared_output;
 
@@ -72,7 +88,7 @@ struct Simulator {
 };
 
 /// A point for a program.
-struct Assignment {
+struct ProgramCall {
   Key key = 0;
   std::vector<double> point;
   /// The slot's number in the whole farm.
@@ -92,6 +108,17 @@ struct Answer {
   bool is_unreadable = false;
   /// A plugin returned a status or threw, and is still there.
   bool is_refusal = false;
+  /// One for each of the simulator's readings, if the program ended well.
+  std::vector<OutputSource> sources{};
+  /// A doubt about the outputs. A run reports only the first.
+  std::optional<Warning> doubt{};
+};
+
+/// Protocol::prepare throws this for a point that the program cannot be given. The evaluation
+/// fails, and the run goes on.
+class UnusablePoint : public Error {
+ public:
+  using Error::Error;
 };
 
 /// How one slot's program gets a point and gives its answer.
@@ -106,14 +133,14 @@ class Protocol {
   [[nodiscard]] virtual bool keeps_process() const { return false; }
 
   /// Makes `folder` ready for a new process, and returns the process's arguments.
-  virtual std::vector<std::string> prepare(const Assignment& task,
+  virtual std::vector<std::string> prepare(const ProgramCall& task,
                                            const std::filesystem::path& folder) = 0;
 
-  virtual void ask(Child& child, const Assignment& task) = 0;
+  virtual void ask(Child& child, const ProgramCall& task) = 0;
 
   /// Called whenever the child may have changed, and several times a second. `seconds` have passed
   /// since it was asked. Throws Error if the program breaks the protocol.
-  virtual std::optional<Answer> listen(Child& child, const Assignment& task, double seconds) = 0;
+  virtual std::optional<Answer> listen(Child& child, const ProgramCall& task, double seconds) = 0;
 
  protected:
   [[nodiscard]] const Simulator& simulator() const { return *simulator_; }
@@ -123,10 +150,10 @@ class Protocol {
 };
 
 /// The variables' values, followed by the seed if the program wants that.
-std::vector<std::string> words_of(const Simulator& simulator, const Assignment& task);
+std::vector<std::string> words_of(const Simulator& simulator, const ProgramCall& task);
 
 /// The point for a message.
-std::string point_of(const Simulator& simulator, const Assignment& task);
+std::string point_of(const Simulator& simulator, const ProgramCall& task);
 
 /// The program gave no answer; `what` continues a sentence about it.
 Answer breakdown(const Simulator& simulator, std::string_view what);
@@ -134,8 +161,11 @@ Answer breakdown(const Simulator& simulator, std::string_view what);
 /// For a process that ended badly, or without an answer.
 Answer answer_from(const Simulator& simulator, const Ending& ending);
 
+/// Continues a failure's cause with the last lines that the program printed, if there are any.
+std::string last_lines_of(const Transcript& transcript);
+
 /// For a line of numbers that are not `wanted` many.
-Answer miscounted(const Simulator& simulator, const Assignment& task, std::string_view printed,
+Answer miscounted(const Simulator& simulator, const ProgramCall& task, std::string_view printed,
                   std::size_t count, std::size_t wanted);
 
 /// Says that an objective has died: after many failures it has failed at a point that once worked.

@@ -90,6 +90,9 @@ std::optional<Reply> Slot::advance() {
   if (state_ == State::ending) {
     if (!child_->has_gone() && in_state_.seconds() < state_limit_) return std::nullopt;
     dismiss_child();
+    if (answer_.failure.is_breakdown && !protocol_->keeps_process()) {
+      answer_.failure.cause += last_lines_of(transcript_);
+    }
     enter(State::holding, hold_for(answer_, answer_seconds_));
   }
   if (in_state_.seconds() < state_limit_) return std::nullopt;
@@ -112,7 +115,13 @@ void Slot::enter(State state, double seconds) {
 }
 
 void Slot::attempt() {
-  if (!child_) launch();
+  try {
+    if (!child_) launch();
+  } catch (const UnusablePoint& fault) {
+    answer_ = breakdown(*simulator_, fmt::format("was not run, since {}", fault.what()));
+    transcript_ = {};
+    return enter(State::holding, 0.0);
+  }
   enter(State::running, simulator_->timeout);
   protocol_->ask(*child_, task_);
 }
@@ -135,7 +144,7 @@ void Slot::launch() {
        fmt::format("KBO_SEED={}", evaluation_seed(simulator_->seed, task_.key))});
   if (!is_lasting) script.variables.push_back(fmt::format("KBO_EVALUATION={}", task_.key));
   child_ = std::make_unique<Child>(workshop_->shell, number_, script,
-                                   folder_ && simulator_->keep != Keep::none);
+                                   !is_lasting || (folder_ && simulator_->keep != Keep::none));
 }
 
 std::optional<Answer> Slot::listen() {
@@ -216,6 +225,9 @@ std::string Slot::settle_folder(bool has_failed) {
 }
 
 void Slot::report(const std::string& whereabouts) {
+  if (answer_.doubt && !std::exchange(workshop_->has_reported_doubt, true)) {
+    workshop_->warnings.push_back(*answer_.doubt);
+  }
   if (!answer_.failure.is_breakdown && !answer_.is_refusal) return;
   bool& has_reported = answer_.is_unreadable ? workshop_->has_reported_unreadable
                                              : workshop_->has_reported_breakdown;

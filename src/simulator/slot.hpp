@@ -26,9 +26,12 @@ struct Workshop {
   std::size_t room_for_failures;
   bool has_reported_breakdown = false;
   bool has_reported_unreadable = false;
+  bool has_reported_doubt = false;
+  /// Those that the run has not yet heard.
+  std::vector<Warning> warnings;
   FailureStreak streak;
   /// The latest that succeeded.
-  Assignment good_task;
+  ProgramCall good_task;
 };
 
 /// Takes one task at a time through its attempts, each with its process and its folder.
@@ -80,7 +83,7 @@ class Slot {
   State state_ = State::free;
   Stopwatch in_state_;
   double state_limit_ = 0.0;
-  Assignment task_;
+  ProgramCall task_;
   std::int64_t retries_left_ = 0;
   int repeats_left_ = 0;
   Answer answer_;

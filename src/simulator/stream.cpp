@@ -56,13 +56,13 @@ class Stream : public Protocol {
 
   [[nodiscard]] bool keeps_process() const override { return true; }
 
-  std::vector<std::string> prepare(const Assignment& /*task*/,
+  std::vector<std::string> prepare(const ProgramCall& /*task*/,
                                    const std::filesystem::path& /*folder*/) override {
     asked_ = 0;
     return {};
   }
 
-  void ask(Child& child, const Assignment& task) override {
+  void ask(Child& child, const ProgramCall& task) override {
     if (asked_++ > 0) {
       child.pump();
       if (const auto extra = child.take_line()) refuse_extra(*extra);
@@ -75,7 +75,7 @@ class Stream : public Protocol {
     next_look_ = std::max(kFirstLook, 2 * slowest_);
   }
 
-  std::optional<Answer> listen(Child& child, const Assignment& task, double seconds) override {
+  std::optional<Answer> listen(Child& child, const ProgramCall& task, double seconds) override {
     if (text_) return after_text(child, seconds);
     if (const auto line = child.take_line()) {
       slowest_ = std::max(slowest_, seconds);
@@ -91,7 +91,7 @@ class Stream : public Protocol {
   }
 
  private:
-  Answer answer_with(const Child& child, const Assignment& task, const std::string& line,
+  Answer answer_with(const Child& child, const ProgramCall& task, const std::string& line,
                      std::vector<double>& numbers) const {
     if (child.unread_input() > 1) refuse_extra(line);
     if (is_lone_nan(numbers)) return {};
@@ -127,7 +127,7 @@ class Stream : public Protocol {
     return answer;
   }
 
-  void look_at_silence(const Child& child, const Assignment& task, double seconds) {
+  void look_at_silence(const Child& child, const ProgramCall& task, double seconds) {
     const auto before = std::exchange(standstill_, child.starvation());
     if (before && before == standstill_) refuse_silence(child);
     next_look_ = seconds + (standstill_ && !before ? kSecondLook : std::min(seconds, kRarestLooks));

@@ -70,6 +70,57 @@ def test_same_driver_gives_the_same_under_dakota(text):
     assert ours.read_text().split()[1::2] == theirs.read_text().split()[1::2]
 
 
+@pytest.mark.skipif(not (DAKOTA / "bin/dakota").exists(), reason="Dakota is not installed")
+@pytest.mark.parametrize("mode", ["dakota", "aprepro"])
+def test_parameters_file_is_dakotas_with_components_and_sorted_variables(mode):
+    driver("echo 1 2 > $2")
+    extras = "analysis_components 'data.txt' 'two words'" + " aprepro" * (mode == "aprepro")
+    study = STUDY.format(width=1.5, layers=2, metal=1).replace("copy_files 'beam.template'", extras)
+    Path("study.in").write_text(study)
+    subprocess.run([DAKOTA / "bin/dakota", "-i", "study.in"], check=True)
+    job = ["run", "--command", "driver", "--command-mode", mode, "--returns", "mass,sag"]
+    job += [*VARIABLES[4:], *VARIABLES[2:4], *VARIABLES[:2], "--keep", "all"]
+    job += ["--component", "data.txt", "--component", "two words"]
+
+    kbo(*job, "--guess", "width=1.5,layers=2,metal=steel", "--max-evaluations", 1)
+
+    ours, theirs = (next(Path().glob(f"{name}/params.in*")) for name in ("kbo-*", "under-dakota*"))
+    assert ours.read_text().replace("00e", "0e").split() == theirs.read_text().split()
+
+
+def test_call_of_an_earlier_release_keeps_its_order_of_variables_with_a_warning():
+    job = [*driver("awk 'NR == 2 { print $1 }' $1 > $2"), *VARIABLES[2:4], *VARIABLES[:2]]
+
+    answer = result(*job, "--guess", "layers=2,width=3", "--max-evaluations", 1)
+
+    assert answer["best_value"] == 2
+    assert "in the order width, layers" in answer["warnings"][0]["text"]
+
+
+def test_files_are_named_in_the_line_and_linked_by_wildcard():
+    Path("data [1]").mkdir()
+    Path("data [1]/parts").mkdir()
+    for name, text in {"a": "1", "b": "2"}.items():
+        Path("data [1]/parts", name).write_text(text)
+    line = "RESULTS=3; test -s {PARAMETERS} && echo $(cat a b)${RESULTS} > {RESULTS}; :"
+    job = ["run", "--command", line, *MODE, "--command-folder", "data [1]", "--link", "parts/*"]
+
+    assert result(*job, *BOX, "--max-evaluations", 1)["best_value"] == 123
+
+
+@pytest.mark.parametrize(
+    ("text", "status"),
+    [
+        ("echo 1 f 2 f > $2", 0),
+        ("echo 1 2 > $2; exit 130", 0),
+        ("echo 1 2 > $2; exit 139", 0),
+        ("printf '1 2' > $2; kill -SEGV $$", 1),
+    ],
+)
+def test_complete_results_count_whatever_their_labels_and_the_status(text, status):
+    kbo(*driver(text), *BOX, "--returns", "f,g", "--max-evaluations", 1, status=status)
+
+
 def test_parameters_lose_no_digit_and_the_environment_names_the_files():
     job = driver("awk '/ x1/ { print $1 }' $DAKOTA_PARAMETERS_FILE > $DAKOTA_RESULTS_FILE; false")
 
