@@ -16,6 +16,8 @@ using EntryForm = ReportEntry::Form;
 constexpr double kStrongCorrelation = 0.8;
 constexpr std::size_t kMostCorrelationsShown = 8;
 constexpr std::size_t kMostCoordinatesShown = 8;
+/// More would push the variables off the screen.
+constexpr std::size_t kMostOutputsShown = 50;
 
 Json parameters_json(std::span<const Variable> variables, std::span<const double> point) {
   Json parameters = Json::object();
@@ -183,8 +185,13 @@ void add_named_values(TextRows& rows, const NamedValues& values) {
                                            ? value_text(variables, k, values.point[k])
                                            : fmt::format("{:.10g}", values.point[k])});
   }
-  for (std::size_t j = 0; j < std::min(output_names.size(), values.outputs.size()); ++j) {
+  const std::size_t outputs = std::min(output_names.size(), values.outputs.size());
+  for (std::size_t j = 0; j < outputs && outputs <= kMostOutputsShown; ++j) {
     rows.push_back({output_names[j], fmt::format("{:.10g} (output)", values.outputs[j])});
+  }
+  if (outputs > kMostOutputsShown) {
+    rows.push_back(
+        {"outputs", fmt::format("--json has all {}", readable_count(std::int64_t(outputs)))});
   }
   if (values.violation) {
     rows.push_back({"feasible", *values.violation == 0.0

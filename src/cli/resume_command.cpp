@@ -1,5 +1,7 @@
 #include <fmt/core.h>
 
+#include <filesystem>
+
 #include "cli/command.hpp"
 #include "cli/printing.hpp"
 #include "storage/disk.hpp"
@@ -11,14 +13,17 @@ namespace {
 
 /// The copy of a job's folder would go on with the original's program, which may have changed.
 void mention_distant_command(const Options& options, const Call& call, const Checkpoint& from) {
-  const Option* option = options.find("command-folder");
-  if (option == nullptr || option->values().empty() || call.gives("command-folder")) return;
-  const std::string folder = resolve_path(option->values()[0]);
-  if (from.path.starts_with(folder + "/") || resolve_path(".") == folder) return;
-  remark(
-      fmt::format("warning: the command runs in {}, as it did before; if the job was copied, give "
-                  "--command-folder its new place",
-                  quoted_path(folder)));
+  for (const std::string name : {"command-folder", "pest"}) {
+    const Option* option = options.find(name);
+    if (option == nullptr || option->values().empty() || call.gives(name)) continue;
+    const std::filesystem::path path = option->values()[0];
+    const std::string folder = resolve_path(name == "pest" ? path.parent_path() : path);
+    if (from.path.starts_with(folder + "/") || resolve_path(".") == folder) continue;
+    remark(fmt::format(
+        "warning: the command runs in {}, as it did before; if the job was copied, give --{} its "
+        "new place",
+        quoted_path(folder), name));
+  }
 }
 
 class ResumeCommand : public Command {

@@ -6,6 +6,7 @@
 #include <utility>
 
 #include "problem/builtin.hpp"
+#include "problem/pest_problem.hpp"
 #include "simulator/plugin_host.hpp"
 
 namespace kbo {
@@ -63,6 +64,7 @@ std::span<const ObjectiveKind> objective_kinds() {
       {"--fit", [](Spec spec) -> Text { return spec.fit; }, nullptr},
       {"--plugin", [](Spec spec) -> Text { return spec.plugin; }, attach_library},
       {"--command", [](Spec spec) -> Text { return spec.command.line; }, attach_program},
+      {"--pest", [](Spec spec) -> Text { return spec.pest; }, attach_pest},
   });
   return kKinds;
 }

@@ -13,6 +13,7 @@
 #include "problem/formula_goal.hpp"
 #include "problem/formula_model.hpp"
 #include "problem/kinds.hpp"
+#include "problem/pest_problem.hpp"
 #include "problem/space.hpp"
 #include "simd/dispatch.hpp"
 #include "support/text.hpp"
@@ -49,6 +50,14 @@ class Builder {
   /// Reads the names and formulas.
   Builder(const ProblemSpec& spec, const Settings& settings)
       : spec_(&spec), settings_(&settings), simd_(resolve_simd(settings.simd)) {
+    if (!spec.pest.empty()) {
+      problem_.pest = open_pest_case(spec.pest, problem_.warnings);
+      problem_.output_names = pest_output_names(*problem_.pest);
+      unknowns_ = pest_unknowns(*problem_.pest, spec, settings);
+      parse_formulas();
+      scope_.emplace(unknowns_.variables, dim(), 'x', problem_.output_names);
+      return;
+    }
     problem_.output_names = output_names_of(spec.command, parse_output_names(spec.returns));
     check_limit("outputs", problem_.output_names.size(), kMostOutputs);
     check_one_value();

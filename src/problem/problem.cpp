@@ -92,6 +92,8 @@ void declare_own_problem_options(Options& options, ProblemSpec& spec) {
       "coordinates as arguments, or with Dakota's two files in its standard format or APREPRO's");
   options.text("command-folder", "DIR", spec.command.folder, "where it runs (default: here)").role =
       Role::location;
+  options.text("pest", "FILE.pst", spec.pest, "the whole problem, from a PEST or PEST++ case")
+      .role = Role::location;
   declare_simulator_options(options, spec.command);
 }
 
@@ -154,7 +156,7 @@ void check_combination(const ProblemSpec& spec) {
   if (spec.attach) sources.emplace_back(kCallersFunction);
   if (sources.empty()) {
     throw InputError(
-        "no problem to solve; give --expression, --fit, --command, --plugin or --function");
+        "no problem to solve; give --expression, --fit, --command, --plugin, --pest or --function");
   }
   if (sources.size() > 1) throw InputError("give only one of " + join(sources, " and "));
   const auto belongs = [&](std::string_view option, bool is_given, std::string_view source) {
@@ -176,6 +178,12 @@ void check_combination(const ProblemSpec& spec) {
   belongs("command-mode", spec.command.mode != CommandMode::stream, "--command");
   belongs("command-folder", !spec.command.folder.empty(), "--command");
   check_simulator_options(spec.command, sources[0]);
+  const bool has_space =
+      spec.dim || !spec.variables.empty() || !spec.lower.empty() || !spec.upper.empty();
+  if (!spec.pest.empty() && has_space) {
+    throw InputError(
+        "a PEST case has its own parameters; leave out --var, --dim, --lower and --upper");
+  }
   const auto needs_data = [&](std::string_view option, bool is_given) {
     if (!is_given || !spec.data.path.empty()) return;
     throw InputError(fmt::format("--{} needs --data FILE", option));
@@ -194,6 +202,11 @@ void anchor_paths(ProblemSpec& spec) {
   std::string& folder = spec.command.folder;
   if (!spec.command.line.empty()) folder = absolute(folder.empty() ? "." : folder);
   anchor_inputs(spec.command);
+  if (spec.pest.empty()) return;
+  spec.pest = absolute(spec.pest);
+  folder = std::filesystem::path(spec.pest).parent_path();
+  anchor_inputs(spec.command);
+  folder.clear();
 }
 
 void check_can_resume(const ProblemSpec& spec) {
@@ -204,6 +217,7 @@ void check_can_resume(const ProblemSpec& spec) {
   }
   for (const auto& [option, path] : {std::pair{"data", &spec.data.path},
                                      {"plugin", &spec.plugin},
+                                     {"pest", &spec.pest},
                                      {"command-folder", &spec.command.folder}}) {
     std::error_code error;
     if (!path->starts_with('/') || std::filesystem::exists(*path, error) || error) continue;

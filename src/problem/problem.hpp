@@ -23,6 +23,7 @@
 
 namespace kbo {
 
+class PestCase;
 struct Problem;
 
 /// A problem as the options describe it.
@@ -45,6 +46,8 @@ struct ProblemSpec {
   std::string plugin;
   std::string plugin_arg;
   CommandSpec command;
+  /// A PEST control file.
+  std::string pest;
 
   std::vector<double> lower;
   std::vector<double> upper;
@@ -115,6 +118,11 @@ struct Problem {
   std::optional<double> minimum;
   /// Null unless a model, or a program's predictions, are fitted to data.
   std::shared_ptr<const FitData> data;
+  /// Null unless the problem is a PEST case.
+  std::shared_ptr<const PestCase> pest;
+  /// If set, the root calls it when a run ends, with the best point and the named outputs there, to
+  /// write results in the simulator's own format. Throws Error.
+  std::function<void(std::span<const double>, std::span<const double>)> write_best;
   /// What must stay when an input moves: hashes of a fit's numbers, of templates and of a Python
   /// function's arguments, or a plugin's file name.
   std::string fingerprint;
@@ -133,7 +141,7 @@ struct ProblemNames {
   bool has_constraints = false;
 };
 
-/// Reads no file and starts nothing. Throws InputError.
+/// Starts nothing, and reads no file but those of a PEST case. Throws InputError.
 ProblemNames names_of(const ProblemSpec& spec, const Settings& settings);
 
 /// A point's largest coordinate error.

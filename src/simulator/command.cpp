@@ -235,7 +235,8 @@ void declare_simulator_options(Options& options, CommandSpec& spec) {
 
 void check_simulator_options(const CommandSpec& spec, std::string_view source) {
   const auto check = [&](std::string_view option, bool is_given, bool suits_plugins) {
-    if (!is_given || source == "--command" || (suits_plugins && source == "--plugin")) return;
+    if (!is_given || source == "--command") return;
+    if (suits_plugins && (source == "--plugin" || source == "--pest")) return;
     const bool needs_folders = option == "copy" || option == "link" || option == "keep";
     if (suits_plugins && !needs_folders && source == kCallersFunction) return;
     throw InputError(fmt::format("--{} goes with --command{}, not with {}", option,
@@ -243,7 +244,7 @@ void check_simulator_options(const CommandSpec& spec, std::string_view source) {
   };
   check("template", !spec.templates.empty(), false);
   check("read", !spec.reads.empty(), false);
-  check("fail-on", !spec.failure_texts.empty(), false);
+  check("fail-on", !spec.failure_texts.empty() && source != "--pest", false);
   check("pass-seed", spec.passes_seed && source != kCallersFunction, false);
   check("isolate", spec.isolate, true);
   check("copy", !spec.copies.empty(), true);
@@ -251,7 +252,7 @@ void check_simulator_options(const CommandSpec& spec, std::string_view source) {
   check("evaluation-timeout", spec.timeout.has_value(), true);
   check("retries", spec.retries > 0, true);
   check("keep", spec.keep != Keep::failed, true);
-  if (spec.keep == Keep::all && !wants_fresh_folders(spec)) {
+  if (spec.keep == Keep::all && !wants_fresh_folders(spec) && source != "--pest") {
     throw InputError("--keep all needs folders to keep; add --isolate");
   }
   for (const std::string& component : spec.components) {

@@ -37,13 +37,13 @@ fs::path make_unique_folder(const fs::path& home, std::string_view label) {
 
 /// The copy is the evaluation's to change, even if the original is write-protected. A link inside a
 /// folder stays one, to the same place.
-void copy_input(const fs::path& source, const fs::path& copy) {
+void copy_input(const fs::path& source, const fs::path& copy, bool may_vanish) try {
   if (fs::is_directory(source)) {
     fs::create_directory(copy);
     for (const auto& entry : fs::directory_iterator(source)) {
       const fs::path inner = copy / entry.path().filename();
       if (!entry.is_symlink()) {
-        copy_input(entry.path(), inner);
+        copy_input(entry.path(), inner, may_vanish);
         continue;
       }
       const fs::path target = fs::read_symlink(entry.path());
@@ -53,6 +53,8 @@ void copy_input(const fs::path& source, const fs::path& copy) {
     fs::copy_file(source, copy);
     fs::permissions(copy, fs::perms::owner_write, fs::perm_options::add);
   }
+} catch (const fs::filesystem_error& error) {
+  if (!may_vanish || error.code() != std::errc::no_such_file_or_directory) throw;
 }
 
 std::uintmax_t identity_of(const fs::path& file) {
@@ -67,7 +69,8 @@ Folder::Folder(const Simulator& simulator, std::string_view label)
   for (const Input& input : simulator.inputs) {
     try {
       const fs::path place = path_ / input.source.filename();
-      input.is_link ? fs::create_symlink(input.source, place) : copy_input(input.source, place);
+      input.is_link ? fs::create_symlink(input.source, place)
+                    : copy_input(input.source, place, input.may_vanish);
     } catch (const fs::filesystem_error& error) {
       std::error_code ignored;
       fs::remove_all(path_, ignored);

@@ -34,6 +34,11 @@ std::string point_of(const Simulator& simulator, const ProgramCall& task) {
   for (std::size_t k = 0; k < parts.size(); ++k) {
     parts[k] = simulator.variables[k].name + " = " + parts[k];
   }
+  constexpr std::size_t kMostShown = 100;
+  if (parts.size() > kMostShown) {
+    parts.resize(kMostShown);
+    parts.emplace_back("...");
+  }
   return "(" + join(parts, ", ") + ")";
 }
 

@@ -29,6 +29,8 @@ struct Transcript;
 struct Input {
   std::filesystem::path source;
   bool is_link = false;
+  /// Nobody asked for it by name, so a folder does without what has been removed meanwhile.
+  bool may_vanish = false;
 };
 
 struct TemplateFile {

@@ -14,7 +14,7 @@ import h5py
 ROOT = Path(__file__).resolve().parents[2]
 BUILD = Path(os.environ.get("KBO_BUILD_DIR", ROOT / "build"))
 KBO = BUILD / "kbo"
-# Optional reference data (mnist/ and nist/); the tests that need it are skipped without it.
+# Optional reference data (mnist/, nist/, pest/); the tests that need it are skipped without it.
 REFERENCE_DATA = Path(os.environ.get("KBO_REFERENCE_DATA", ROOT / "no-reference-data"))
 
 os.environ.setdefault("OMPI_ALLOW_RUN_AS_ROOT", "1")

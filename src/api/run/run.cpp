@@ -305,6 +305,8 @@ void Run::notify(const Loop& /*loop*/, Requests& agreed) {
 void Run::store(const Outcome& outcome) {
   with_search([&] {
     if (files_) files_->write_result(outcome, is_paused(outcome.stop_reason), warnings_);
+    if (problem_->write_best && !outcome.best_outputs.empty())
+      problem_->write_best(outcome.best_point, outcome.best_outputs);
   });
 }
 

@@ -50,6 +50,7 @@ std::string_view changed_inputs(const ProblemSpec& spec) {
     return "the data, the numbers in args, or the choices or constraints that only the first call "
            "had, have changed";
   }
+  if (!spec.pest.empty()) return "the PEST case's files have changed";
   if (spec.command.templates.empty()) return "the data have changed";
   return spec.data.path.empty() ? "the templates have changed"
                                 : "the templates or the data have changed";

@@ -23,7 +23,7 @@ from ._scipy import ScipyKeywords, seed_of
 from ._variables import Array, Variables
 
 #: The options that each name an objective of the program's.
-_OBJECTIVES = ("function", "expression", "fit", "plugin", "command")
+_OBJECTIVES = ("function", "expression", "fit", "plugin", "command", "pest")
 
 
 def _fortran_handle(comm: Any) -> int:

@@ -113,7 +113,7 @@ def draw(files: list[h5py.File], request: Request) -> Figure:
             f"the figure '{request.figure}' needs the evaluations of one run, which keeps those of "
             "a slow objective, or all with --csv"
         )
-    is_farm = any(name in first["settings"].attrs for name in ("command", "workers"))
+    is_farm = any(name in first["settings"].attrs for name in ("command", "pest", "workers"))
     has_history = all(len(file["history/step"]) > 0 for file in files)
     if request.figure in evaluations.FIGURES or (
         request.figure == "auto" and has_table and (is_farm or not has_history)

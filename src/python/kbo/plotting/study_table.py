@@ -110,7 +110,8 @@ def read_title(file: h5py.File) -> str:
     options = {name: text_of(value) for name, value in file["settings"].attrs.items()}
     for name, values in swept.items():
         options[name] = text_of(values[0]) if len(set(values[:])) == 1 else ""
-    parts = [options.get(name) for name in ("function", "expression", "fit", "plugin", "command")]
+    objectives = ("function", "expression", "fit", "plugin", "command", "pest")
+    parts = [options.get(name) for name in objectives]
     parts += [options.get("dim") and f"d = {options['dim']}", options.get("method")]
     runs = file["summary/runs"][:].astype(int)
     count = f"{runs.min()} to {runs.max()}" if runs.min() < runs.max() else f"{runs.max()}"

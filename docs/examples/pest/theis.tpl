@@ -1,0 +1,3 @@
+ptf ~
+transmissivity ~  trans     ~
+storativity    ~  stor      ~

@@ -1,0 +1,35 @@
+#pragma once
+
+#include <cstddef>
+#include <memory>
+#include <string>
+#include <vector>
+
+#include "problem/problem.hpp"
+#include "problem/unknowns.hpp"
+
+// A PEST case as a problem: its adjustable parameters are the variables, its observations are the
+// named outputs, and the value is PEST's phi.
+namespace kbo {
+
+inline constexpr std::size_t kMostPestObservations = 100'000;
+
+/// Reads a case. Throws InputError, also for a setting that would make it another problem than the
+/// one that kbo solves. Other settings that kbo does not follow are named in `warnings`.
+std::shared_ptr<const PestCase> open_pest_case(const std::string& path,
+                                               std::vector<Warning>& warnings);
+
+/// A guess, by names or as a list, replaces initial values. Throws InputError.
+Unknowns pest_unknowns(const PestCase& pest, const ProblemSpec& spec, const Settings& settings);
+
+/// An observation that shares its name with a variable gets the ending _output.
+std::vector<std::string> pest_output_names(const PestCase& pest);
+
+/// Gives a problem that has its `pest`, its variables and its constraints all the rest.
+void attach_pest(const ProblemSpec& spec, const Settings& settings, Simd resolved,
+                 Problem& problem);
+
+/// The part of that which runs the model: the problem's workers.
+void attach_pest_model(CommandSpec spec, const Settings& settings, Problem& problem);
+
+}  // namespace kbo

@@ -1,0 +1,92 @@
+#include "simulator/pest/results.hpp"
+
+#include <fmt/format.h>
+
+#include <cerrno>
+#include <cstring>
+#include <fstream>
+
+#include "kbo/error.hpp"
+#include "storage/disk.hpp"
+#include "support/text.hpp"
+
+namespace kbo {
+namespace {
+
+/// pyemu takes the first line with the word "name" for the header, so the title must not have it.
+constexpr std::string_view kResidualsTitle = "Residuals at the best point that kbo found";
+
+std::string as_word(const std::string& name) {
+  return name.find_first_of(" \t") == std::string::npos ? name : '"' + name + '"';
+}
+
+std::string parameter_file(const PestCase& pest, std::span<const double> point) {
+  std::string text = "single point\n";
+  const std::vector<PestParameter>& parameters = pest.control().parameters;
+  for (std::size_t k = 0; k < parameters.size(); ++k) {
+    const double value = pest.value_of(k, point);
+    text += fmt::format("{:<20} {:>23} {:>10} {:>10}\n", as_word(parameters[k].name),
+                        pest.as_read(k, value).value_or(value), parameters[k].scale,
+                        parameters[k].offset);
+  }
+  return text;
+}
+
+std::string residual_file(const PestCase& pest, std::span<const double> point,
+                          std::span<const double> simulated) {
+  std::string text = fmt::format("{}\n\n", kResidualsTitle);
+  const auto add = [&](const auto&... cells) {
+    text += fmt::format("{:<20} {:<12} {:>23} {:>23} {:>23} {:>23}\n", cells...);
+  };
+  const auto add_row = [&](const PestObservation& row, double modelled) {
+    add(as_word(row.name), as_word(row.group), row.value, modelled, row.value - modelled,
+        row.weight);
+  };
+  add("Name", "Group", "Measured", "Modelled", "Residual", "Weight");
+  const PestControl& control = pest.control();
+  for (std::size_t i = 0; i < simulated.size(); ++i) add_row(control.observations[i], simulated[i]);
+  for (std::size_t i = 0; i < control.priors.size(); ++i) {
+    add_row(control.priors[i], pest.prior_at(i, point));
+  }
+  return text;
+}
+
+void save_whole(const std::string& path, std::string_view text) {
+  const std::string partial = partial_path(path);
+  std::ofstream stream(partial, std::ios::binary);
+  stream << text;
+  stream.close();
+  if (stream) return replace_file(partial, path, false);
+  const std::string cause = std::strerror(errno);
+  remove_file(partial);
+  throw Error(fmt::format("cannot write {}: {}", quoted_path(path), cause));
+}
+
+}  // namespace
+
+void write_pest_results(const PestCase& pest, std::span<const double> point,
+                        std::span<const double> simulated) {
+  const auto beside = [&](const char* ending) -> std::string {
+    return std::filesystem::path(pest.path()).replace_extension(ending);
+  };
+  const auto set_aside = [&](const char* ending) {
+    const std::string path = beside(ending);
+    std::error_code ignored;
+    if (std::filesystem::exists(path, ignored)) replace_file(path, previous_path(path), false);
+  };
+  const auto first_line = [&](const char* ending) {
+    std::string line;
+    std::getline(std::ifstream(beside(ending)), line);
+    return line;
+  };
+  // pyemu would read PEST's residuals in place of the new ones.
+  if (first_line(".res").find("Modelled") != std::string::npos) set_aside(".res");
+  if (first_line(".rei") != kResidualsTitle) {
+    set_aside(".par");
+    set_aside(".rei");
+  }
+  save_whole(beside(".rei"), residual_file(pest, point, simulated));
+  save_whole(beside(".par"), parameter_file(pest, point));
+}
+
+}  // namespace kbo

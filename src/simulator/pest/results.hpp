@@ -1,0 +1,14 @@
+#pragma once
+
+#include <span>
+
+#include "simulator/pest/case.hpp"
+
+namespace kbo {
+
+/// Writes CASE.par and CASE.rei beside CASE.pst, for a point and what the model gave there for each
+/// observation. The results of another program get the ending .previous. Throws Error.
+void write_pest_results(const PestCase& pest, std::span<const double> point,
+                        std::span<const double> simulated);
+
+}  // namespace kbo
