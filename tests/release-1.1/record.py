@@ -1,6 +1,6 @@
 """Records what release 1.1 does: record.py PATH_OF_ITS_PROGRAM, with its package on PYTHONPATH.
 
-The samples are described as those of release 1.0 are, and `printed` is what `kbo inspect` printed.
+The samples are described as those of release 1.0 are, and `printed` is the summary of `kbo inspect`.
 """
 
 import json
@@ -82,7 +82,9 @@ def record_samples(top):
             "job": job,
             "resume": RESUMES.get(name, HERE_AGAIN),
             "stored": first.answer(f"inspect {name}.h5", made),
-            "printed": first.printed(f"inspect {name}.h5", made).splitlines(),
+            "printed": first.printed(f"inspect {name}.h5", made)
+            .split("\n# Settings")[0]
+            .splitlines(),
         }
     shutil.copytree(
         made, SAMPLES, dirs_exist_ok=True, ignore=shutil.ignore_patterns("*.lock", "*.previous")
