@@ -5,8 +5,8 @@
 #include <string>
 #include <vector>
 
+#include "evaluation/objective.hpp"
 #include "formula/program.hpp"
-#include "problem/objective.hpp"
 
 // Objectives that run a compiled formula. `simd` is resolved.
 namespace kbo {

@@ -5,7 +5,6 @@
 #include <algorithm>
 #include <numbers>
 
-#include "problem/bounds.hpp"
 #include "support/numbers.hpp"
 #include "support/text.hpp"
 

@@ -8,8 +8,8 @@
 #include <string_view>
 #include <vector>
 
+#include "evaluation/variable.hpp"
 #include "formula/program.hpp"
-#include "problem/variable.hpp"
 
 namespace kbo {
 

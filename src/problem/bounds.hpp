@@ -4,12 +4,12 @@
 #include <string_view>
 #include <vector>
 
+#include "evaluation/variable.hpp"
 #include "kbo/box.hpp"
 #include "support/options.hpp"
 
 namespace kbo {
 
-inline constexpr std::size_t kLargestDim = 10'000'000;
 /// Coordinates and sides within these limits keep every square in the solver finite.
 inline constexpr Range kCoordinateRange = between(-1e100, 1e100);
 inline constexpr double kShortestSide = 1e-100;

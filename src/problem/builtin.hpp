@@ -7,9 +7,9 @@
 #include <string_view>
 #include <vector>
 
+#include "evaluation/objective.hpp"
 #include "kbo/box.hpp"
 #include "kbo/settings.hpp"
-#include "problem/objective.hpp"
 #include "problem/test_formulas.hpp"
 
 namespace kbo {

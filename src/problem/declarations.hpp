@@ -4,7 +4,7 @@
 #include <string_view>
 #include <vector>
 
-#include "problem/variable.hpp"
+#include "evaluation/variable.hpp"
 
 // The texts that declare names. Each function throws InputError with the cause and the remedy.
 namespace kbo {

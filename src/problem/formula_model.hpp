@@ -2,9 +2,9 @@
 
 #include <memory>
 
+#include "evaluation/objective.hpp"
 #include "formula/names.hpp"
 #include "problem/fit_data.hpp"
-#include "problem/objective.hpp"
 
 namespace kbo {
 

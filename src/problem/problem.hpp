@@ -8,15 +8,15 @@
 #include <string>
 #include <vector>
 
+#include "evaluation/objective.hpp"
+#include "evaluation/variable.hpp"
+#include "evaluation/workers.hpp"
 #include "kbo/box.hpp"
 #include "kbo/settings.hpp"
 #include "parallel/communicator.hpp"
 #include "problem/encoding.hpp"
 #include "problem/fit_data.hpp"
 #include "problem/goal.hpp"
-#include "problem/objective.hpp"
-#include "problem/variable.hpp"
-#include "problem/workers.hpp"
 #include "simulator/command.hpp"
 #include "support/options.hpp"
 #include "table/table.hpp"

@@ -5,9 +5,9 @@
 #include <string>
 #include <vector>
 
+#include "evaluation/variable.hpp"
 #include "kbo/box.hpp"
 #include "kbo/settings.hpp"
-#include "problem/variable.hpp"
 
 namespace kbo {
 

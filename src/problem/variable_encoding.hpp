@@ -4,8 +4,8 @@
 #include <span>
 #include <vector>
 
+#include "evaluation/variable.hpp"
 #include "problem/encoding.hpp"
-#include "problem/variable.hpp"
 
 namespace kbo {
 

@@ -10,7 +10,7 @@
 #include <cerrno>
 #include <csignal>
 
-#include "simulator/family.hpp"
+#include "simulator/process_tree.hpp"
 #include "support/infinity.hpp"
 #include "support/text.hpp"
 
@@ -36,7 +36,7 @@ void append_to_tail(std::string& tail, std::string_view text) {
 
 }  // namespace
 
-int signal_behind(const Ending& ending) {
+int signal_behind(const ExitStatus& ending) {
   // Shells and MPI launchers report a signal to one of their children as a status above 128.
   return ending.status > 128 && ending.status < 128 + SIGRTMIN ? ending.status - 128
                                                                : ending.signal;
@@ -163,7 +163,8 @@ void Child::check_for_ending() {
   siginfo_t info{};
   const int result = waitid(P_PID, static_cast<id_t>(process_), &info, WEXITED | WNOHANG | WNOWAIT);
   if (result == 0 ? info.si_pid == 0 : errno == EINTR) return;
-  ending_ = info.si_code == CLD_EXITED ? Ending{info.si_status, 0} : Ending{0, info.si_status};
+  ending_ =
+      info.si_code == CLD_EXITED ? ExitStatus{info.si_status, 0} : ExitStatus{0, info.si_status};
   // What it left behind may write without end.
   for (const std::size_t all = unfinished_line().size() + bytes_in(output_);
        unfinished_line().size() < all && receive();) {

@@ -15,14 +15,14 @@
 namespace kbo {
 
 /// How a process ended.
-struct Ending {
+struct ExitStatus {
   int status = 0;
   /// 0 unless a signal killed it.
   int signal = 0;
 };
 
 /// The signal that ended a script or its last command, or 0.
-int signal_behind(const Ending& ending);
+int signal_behind(const ExitStatus& ending);
 
 /// The end of what a child has printed.
 struct Transcript {
@@ -66,7 +66,7 @@ class Child {
   [[nodiscard]] const Transcript& transcript() const { return transcript_; }
 
   /// Set once it has ended and all its output has arrived.
-  [[nodiscard]] const std::optional<Ending>& ending() const { return ending_; }
+  [[nodiscard]] const std::optional<ExitStatus>& ending() const { return ending_; }
 
   /// Sends SIGTERM to all its processes, unless it has ended. Its output is ignored from then on.
   void terminate();
@@ -102,7 +102,7 @@ class Child {
   Transcript transcript_;
   /// Since it closed its output.
   std::optional<Stopwatch> closed_;
-  std::optional<Ending> ending_;
+  std::optional<ExitStatus> ending_;
   /// Those that got SIGTERM.
   std::set<pid_t> terminated_;
 };

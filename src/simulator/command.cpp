@@ -21,7 +21,6 @@
 #include "simulator/pool.hpp"
 #include "simulator/stream.hpp"
 #include "storage/checksum.hpp"
-#include "support/infinity.hpp"
 #include "support/text.hpp"
 #include "support/text_file.hpp"
 
@@ -301,8 +300,7 @@ Simulator simulator_for(const CommandSpec& spec, std::uint64_t seed, const Probl
     throw InputError(fmt::format("the command's folder {} does not exist; give --command-folder",
                                  quoted_path(spec.folder)));
   }
-  simulator.timeout = spec.timeout.value_or(kInfinity);
-  simulator.retries = spec.retries;
+  simulator.limits = spec.limits();
   simulator.seed = seed;
   simulator.passes_seed = spec.passes_seed;
   simulator.is_isolated = wants_fresh_folders(spec);

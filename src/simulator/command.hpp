@@ -6,6 +6,7 @@
 #include <string_view>
 #include <vector>
 
+#include "evaluation/attempts.hpp"
 #include "kbo/settings.hpp"
 #include "support/options.hpp"
 
@@ -21,6 +22,7 @@ enum class Keep { failed, all, none };
 
 /// A program, and how its evaluations are run, as the options describe them.
 struct CommandSpec {
+  [[nodiscard]] AttemptLimits limits() const { return {timeout.value_or(kInfinity), retries}; }
   /// For /bin/sh.
   std::string line;
   CommandMode mode = CommandMode::stream;

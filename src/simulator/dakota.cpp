@@ -155,7 +155,7 @@ class Dakota : public Protocol {
   std::optional<Answer> listen(Child& child, const ProgramCall& task, double /*seconds*/) override {
     while (child.take_line()) {
     }
-    const std::optional<Ending>& ending = child.ending();
+    const std::optional<ExitStatus>& ending = child.ending();
     if (!ending) return std::nullopt;
     // A status such as 139 may be the driver's own, or the shell's word for a driver that was
     // killed.

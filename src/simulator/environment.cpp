@@ -50,7 +50,8 @@ bool belongs_to_launcher(std::string_view entry) {
                               "OMPI_MCA_orte_parent",
                               "OMPI_MCA_orte_precondition",
                               "OMPI_MCA_orte_top",
-                              "HYDRA_CONTROL_FD"})) {
+                              "HYDRA_CONTROL_FD",
+                              "MPI_LOCALNRANKS="})) {
     return true;
   }
   if (starts_with_any(entry, {"OMPI_MCA_", "PMIX_MCA_", "PRTE_MCA_", "OMPI_ALLOW_RUN_AS_ROOT",

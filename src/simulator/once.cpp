@@ -6,7 +6,7 @@
 #include <map>
 #include <utility>
 
-#include "problem/evaluation_seed.hpp"
+#include "evaluation/evaluation_seed.hpp"
 #include "simulator/child.hpp"
 #include "simulator/folder.hpp"
 #include "support/text.hpp"
@@ -76,7 +76,7 @@ class Once : public Protocol {
       search("", *line, child.line_number());
       if (unlabelled() > 0) last_.take(std::move(*line));
     }
-    const std::optional<Ending>& ending = child.ending();
+    const std::optional<ExitStatus>& ending = child.ending();
     if (!ending) return std::nullopt;
     if (ending->status != 0 || ending->signal != 0) return answer_from(simulator(), *ending);
     Answer answer = read_outputs(task);
@@ -124,7 +124,7 @@ class Once : public Protocol {
   }
 
   [[nodiscard]] Answer without_numbers(const ProgramCall& task) const {
-    if (last_.line().empty()) return answer_from(simulator(), Ending{});
+    if (last_.line().empty()) return answer_from(simulator(), ExitStatus{});
     if (last_.count() == 0) {
       return breakdown(simulator(),
                        fmt::format("printed {} as its last line, which is not a number (--read "

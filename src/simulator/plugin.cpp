@@ -11,17 +11,17 @@
 #include <utility>
 #include <vector>
 
+#include "evaluation/evaluation_seed.hpp"
+#include "evaluation/pointwise.hpp"
 #include "kbo/error.hpp"
 #include "kbo/plugin.h"
 #include "parallel/fault.hpp"
 #include "parallel/job.hpp"
 #include "parallel/singleton.hpp"
-#include "problem/evaluation_seed.hpp"
-#include "problem/pointwise.hpp"
-#include "problem/readable.hpp"
 #include "simulator/failure_streak.hpp"
 #include "simulator/plugin_guard.hpp"
 #include "simulator/simulator.hpp"
+#include "support/readable.hpp"
 #include "support/text.hpp"
 
 namespace kbo {

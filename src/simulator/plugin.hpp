@@ -4,8 +4,8 @@
 #include <memory>
 #include <string>
 
+#include "evaluation/objective.hpp"
 #include "kbo/settings.hpp"
-#include "problem/objective.hpp"
 
 namespace kbo {
 

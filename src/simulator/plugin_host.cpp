@@ -59,7 +59,7 @@ class Hosted : public Protocol {
       if (auto numbers = numbers_in(*line)) return Answer{std::move(*numbers)};
       return Answer{.failure = {line->substr(1)}, .is_refusal = true};
     }
-    const std::optional<Ending>& ending = child.ending();
+    const std::optional<ExitStatus>& ending = child.ending();
     if (!ending) return std::nullopt;
     if (signal_behind(*ending) != 0) return answer_from(simulator(), *ending);
     return breakdown(simulator(), "ended its process (exit or STOP)");

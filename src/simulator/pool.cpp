@@ -53,9 +53,9 @@ void see_off(std::vector<Child*> children, double seconds) {
 
 class Pool : public Workers {
  public:
-  Pool(std::shared_ptr<const Simulator> simulator, const Crew& crew)
-      : workshop_(std::move(simulator), crew) {
-    for (std::size_t slot = 0; slot < crew.slots; ++slot) slots_.emplace_back(workshop_, slot);
+  Pool(std::shared_ptr<const Simulator> simulator, const SlotRange& range)
+      : state_(std::move(simulator), range) {
+    for (std::size_t slot = 0; slot < range.slots; ++slot) slots_.emplace_back(state_, slot);
   }
 
   ~Pool() override {
@@ -67,9 +67,9 @@ class Pool : public Workers {
   }
 
   void start(std::size_t slot, Key key, std::span<const double> point) override {
-    if (!shared_files_ && !workshop_.simulator->is_isolated) {
-      shared_files_.emplace(workshop_.simulator->home, workshop_.crew,
-                            workshop_.simulator->isolation_advice);
+    if (!shared_files_ && !state_.simulator->is_isolated) {
+      shared_files_.emplace(state_.simulator->home, state_.range,
+                            state_.simulator->isolation_advice);
     }
     slots_[slot].start(key, point);
   }
@@ -80,8 +80,8 @@ class Pool : public Workers {
     // After a signal nothing is collected, since the same signal may have struck the children.
     while (sleep(seconds - waited.seconds())) {
       advance(replies);
-      if (shared_files_) shared_files_->look(replies.size() - known, workshop_.warnings);
-      const bool has_news = replies.size() > known || !workshop_.warnings.empty();
+      if (shared_files_) shared_files_->look(replies.size() - known, state_.warnings);
+      const bool has_news = replies.size() > known || !state_.warnings.empty();
       if (has_news || waited.seconds() >= seconds) return;
     }
   }
@@ -91,7 +91,7 @@ class Pool : public Workers {
     end_slots(true);
   }
 
-  std::vector<Warning> take_warnings() override { return std::exchange(workshop_.warnings, {}); }
+  std::vector<Warning> take_warnings() override { return std::exchange(state_.warnings, {}); }
 
  private:
   /// A busy slot, and the end of its pipes in `pipes_`.
@@ -143,7 +143,7 @@ class Pool : public Workers {
     }
   }
 
-  Workshop workshop_;
+  PoolState state_;
   std::deque<Slot> slots_;
   std::optional<SharedFiles> shared_files_;
   std::vector<pollfd> pipes_;
@@ -155,16 +155,17 @@ class Pool : public Workers {
 }  // namespace
 
 WorkersMaker pool_of(Simulator simulator) {
-  return [shared = std::make_shared<const Simulator>(std::move(simulator))](const Crew& crew) {
-    if (crew.all_slots > 1 && !shared->shared_output.empty()) {
-      throw InputError(fmt::format("{} evaluations at a time would all write the one file {}; {}",
-                                   crew.all_slots, quoted_path(shared->shared_output),
-                                   shared->is_isolated
-                                       ? "have the program write it in the folder where it runs"
-                                       : "add --isolate to give each a folder of its own"));
-    }
-    return std::make_unique<Pool>(shared, crew);
-  };
+  return
+      [shared = std::make_shared<const Simulator>(std::move(simulator))](const SlotRange& range) {
+        if (range.all_slots > 1 && !shared->shared_output.empty()) {
+          throw InputError(fmt::format(
+              "{} evaluations at a time would all write the one file {}; {}", range.all_slots,
+              quoted_path(shared->shared_output),
+              shared->is_isolated ? "have the program write it in the folder where it runs"
+                                  : "add --isolate to give each a folder of its own"));
+        }
+        return std::make_unique<Pool>(shared, range);
+      };
 }
 
 }  // namespace kbo

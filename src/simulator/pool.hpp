@@ -1,6 +1,6 @@
 #pragma once
 
-#include "problem/workers.hpp"
+#include "evaluation/workers.hpp"
 #include "simulator/simulator.hpp"
 
 namespace kbo {

@@ -58,9 +58,9 @@ bool looks_random(std::string_view name) {
 
 }  // namespace
 
-SharedFiles::SharedFiles(std::filesystem::path folder, const Crew& crew, std::string advice)
+SharedFiles::SharedFiles(std::filesystem::path folder, const SlotRange& range, std::string advice)
     : folder_(std::move(folder)),
-      crew_(crew),
+      range_(range),
       advice_(std::move(advice)),
       presence_(open(folder_.c_str(), O_RDONLY | O_DIRECTORY | O_CLOEXEC)) {
   struct flock lock = whole_file(F_RDLCK);
@@ -100,7 +100,7 @@ void SharedFiles::look(std::size_t ended, std::vector<Warning>& warnings) {
 bool SharedFiles::has_company() const {
   // A folder's lock is not seen from other hosts, where the other tasks of an array may be.
   const char* tasks = std::getenv("SLURM_ARRAY_TASK_COUNT");
-  if (crew_.all_slots > 1 || (tasks != nullptr && parse_integer(tasks) > 1)) return true;
+  if (range_.all_slots > 1 || (tasks != nullptr && parse_integer(tasks) > 1)) return true;
   struct flock lock = whole_file(F_WRLCK);
   return fcntl(presence_, F_OFD_GETLK, &lock) == 0 && lock.l_type != F_UNLCK;
 }
@@ -182,7 +182,7 @@ bool SharedFiles::may_be_private(const std::string& name) const {
     if (digits.size() >= kProcessDigits) return true;
     const auto number = static_cast<std::size_t>(std::stoi(digits));
     const auto rank = static_cast<std::size_t>(job_place().rank);
-    if (number == rank || number - crew_.first_slot < crew_.slots) return true;
+    if (number == rank || number - range_.first_slot < range_.slots) return true;
     at = name.find_first_of(kDigits, end);
   }
   const std::string shape = without_digits(name);

@@ -10,8 +10,8 @@
 #include <string>
 #include <vector>
 
+#include "evaluation/workers.hpp"
 #include "kbo/warning.hpp"
-#include "problem/workers.hpp"
 #include "support/stopwatch.hpp"
 
 namespace kbo {
@@ -22,7 +22,7 @@ namespace kbo {
 class SharedFiles {
  public:
   /// `advice` says how to give each evaluation a folder of its own.
-  SharedFiles(std::filesystem::path folder, const Crew& crew, std::string advice);
+  SharedFiles(std::filesystem::path folder, const SlotRange& range, std::string advice);
   ~SharedFiles();
   SharedFiles(const SharedFiles&) = delete;
   SharedFiles& operator=(const SharedFiles&) = delete;
@@ -49,7 +49,7 @@ class SharedFiles {
   [[nodiscard]] bool may_be_private(const std::string& name) const;
 
   std::filesystem::path folder_;
-  Crew crew_;
+  SlotRange range_;
   std::string advice_;
   /// The open folder, on which every run that works there holds a shared lock.
   int presence_;

@@ -21,8 +21,8 @@ namespace kbo {
 namespace {
 
 /// Each line gives a slot and its group, or no group once that has gone. A launcher such as mpirun
-/// gives each of its ranks a group of its own, hence the walk down the family.
-constexpr const char* kWarden = R"sh(trap '' HUP INT TERM USR1 USR2
+/// gives each of its ranks a group of its own, hence the walk down the process tree.
+constexpr const char* kReaper = R"sh(trap '' HUP INT TERM USR1 USR2
 while read -r slot group; do eval "group$slot=$group"; done
 walk() {
   groups="$groups -$1"
@@ -110,14 +110,14 @@ Shell::Shell(std::size_t slots) : environment_(inherited_environment()), scripts
 }
 
 Shell::~Shell() {
-  if (warden_ == 0) return;
-  kill(warden_, SIGKILL);
-  collect(warden_);
+  if (reaper_ == 0) return;
+  kill(reaper_, SIGKILL);
+  collect(reaper_);
 }
 
 pid_t Shell::start(std::size_t slot, const Script& script, int input, int output, int errors) {
-  if (warden_ == 0) leave_default_binding();
-  if (warden_ == 0 || waitpid(warden_, nullptr, WNOHANG) != 0) start_warden();
+  if (reaper_ == 0) leave_default_binding();
+  if (reaper_ == 0 || waitpid(reaper_, nullptr, WNOHANG) != 0) start_reaper();
   if (errors < 0 && fcntl(STDERR_FILENO, F_GETFD) >= 0) errors = STDERR_FILENO;
   // Slurm sends SIGUSR1, our request for a checkpoint, to every process of the job. The last `exit`
   // keeps the shell from becoming the program, so a SIGTERM to them all shows whatever the program
@@ -132,16 +132,16 @@ void Shell::finish(std::size_t slot) {
   // Until the script is collected, no other process can get its number.
   const pid_t script = std::exchange(scripts_[slot], 0);
   kill(-script, SIGKILL);
-  tell_warden(slot);
+  tell_reaper(slot);
   collect(script);
 }
 
-void Shell::start_warden() {
-  warden_ = spawn({kWarden, {std::to_string(scripts_.size())}}, {lifeline_.reader, -1, -1});
-  for (std::size_t slot = 0; slot < scripts_.size(); ++slot) tell_warden(slot);
+void Shell::start_reaper() {
+  reaper_ = spawn({kReaper, {std::to_string(scripts_.size())}}, {lifeline_.reader, -1, -1});
+  for (std::size_t slot = 0; slot < scripts_.size(); ++slot) tell_reaper(slot);
 }
 
-void Shell::tell_warden(std::size_t slot) const {
+void Shell::tell_reaper(std::size_t slot) const {
   const std::string line =
       fmt::format("{} {}\n", slot, scripts_[slot] == 0 ? "" : std::to_string(scripts_[slot]));
   [[maybe_unused]] const auto written = write(lifeline_.writer, line.data(), line.size());

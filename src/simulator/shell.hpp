@@ -37,7 +37,7 @@ struct Script {
 
 /// Starts shell scripts, one in each of some slots, and sees to it that none outlives this process.
 ///
-/// Nothing in a process runs after SIGKILL, so a second shell, the warden, reads from a pipe whose
+/// Nothing in a process runs after SIGKILL, so a second shell, the reaper, reads from a pipe whose
 /// end it sees when we die. It then kills the process groups that it last heard of, and those of
 /// their descendants. A script reports its own group before doing anything else, so there is no
 /// moment in which it is unknown.
@@ -56,8 +56,8 @@ class Shell {
   void finish(std::size_t slot);
 
  private:
-  void start_warden();
-  void tell_warden(std::size_t slot) const;
+  void start_reaper();
+  void tell_reaper(std::size_t slot) const;
   /// `descriptors` become the child's 0, 1, 2, ...; -1 stands for /dev/null.
   pid_t spawn(const Script& script, const std::vector<int>& descriptors) const;
 
@@ -65,7 +65,7 @@ class Shell {
   /// 0 for an empty slot.
   std::vector<pid_t> scripts_;
   Pipe lifeline_;
-  pid_t warden_ = 0;
+  pid_t reaper_ = 0;
 };
 
 }  // namespace kbo

@@ -7,10 +7,10 @@
 #include <cstring>
 #include <utility>
 
+#include "evaluation/evaluation_seed.hpp"
 #include "parallel/job.hpp"
-#include "problem/evaluation_seed.hpp"
-#include "problem/readable.hpp"
 #include "simulator/child.hpp"
+#include "support/readable.hpp"
 #include "support/text.hpp"
 
 namespace kbo {
@@ -46,7 +46,7 @@ Answer breakdown(const Simulator& simulator, std::string_view what) {
   return {.failure = {fmt::format("{} {}", simulator.subject, what), true}};
 }
 
-Answer answer_from(const Simulator& simulator, const Ending& ending) {
+Answer answer_from(const Simulator& simulator, const ExitStatus& ending) {
   if (const int signal = signal_behind(ending); signal != 0) {
     Answer answer = breakdown(
         simulator, fmt::format("was killed by signal {} ({})", signal, strsignal(signal)));

@@ -9,10 +9,11 @@
 #include <string>
 #include <vector>
 
+#include "evaluation/attempts.hpp"
+#include "evaluation/objective.hpp"
+#include "evaluation/variable.hpp"
 #include "kbo/error.hpp"
 #include "kbo/warning.hpp"
-#include "problem/objective.hpp"
-#include "problem/variable.hpp"
 #include "simulator/command.hpp"
 #include "simulator/fail_on.hpp"
 #include "simulator/reading.hpp"
@@ -22,7 +23,7 @@ namespace kbo {
 
 class Child;
 class Protocol;
-struct Ending;
+struct ExitStatus;
 struct Transcript;
 
 /// What a fresh folder gets from a path, under the path's last name.
@@ -67,8 +68,7 @@ struct Simulator {
   /// NAME=value entries for its environment.
   std::vector<std::string> environment;
   std::function<std::unique_ptr<Protocol>(const Simulator&)> make_protocol;
-  double timeout = 0.0;
-  std::int64_t retries = 0;
+  AttemptLimits limits;
   std::uint64_t seed = 0;
   bool passes_seed = false;
 
@@ -161,7 +161,7 @@ std::string point_of(const Simulator& simulator, const ProgramCall& task);
 Answer breakdown(const Simulator& simulator, std::string_view what);
 
 /// For a process that ended badly, or without an answer.
-Answer answer_from(const Simulator& simulator, const Ending& ending);
+Answer answer_from(const Simulator& simulator, const ExitStatus& ending);
 
 /// Continues a failure's cause with the last lines that the program printed, if there are any.
 std::string last_lines_of(const Transcript& transcript);

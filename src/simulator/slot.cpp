@@ -3,15 +3,13 @@
 #include <fmt/format.h>
 
 #include <algorithm>
-#include <cmath>
 #include <csignal>
 #include <fstream>
 #include <utility>
 
+#include "evaluation/evaluation_seed.hpp"
 #include "kbo/error.hpp"
 #include "parallel/job.hpp"
-#include "problem/evaluation_seed.hpp"
-#include "support/numbers.hpp"
 #include "support/text.hpp"
 
 namespace kbo {
@@ -28,8 +26,6 @@ constexpr std::size_t kKeptFailures = 20;
 /// the evaluation took, which keeps quick failures cheap.
 constexpr double kLongestHold = 0.5;
 constexpr double kShortestHold = 0.01;
-/// And what looks the part is tried again, at no cost to the user's retries.
-constexpr int kRepeats = 1;
 
 double hold_for(const Answer& answer, double seconds) {
   if (!answer.failure.is_breakdown || answer.failure.is_timeout) return 0.0;
@@ -39,33 +35,27 @@ double hold_for(const Answer& answer, double seconds) {
   return answer.is_worth_repeating ? 0.0 : std::clamp(seconds, kShortestHold, kLongestHold);
 }
 
-bool is_failed(const Answer& answer) {
-  return answer.outputs.empty() || !std::all_of(answer.outputs.begin(), answer.outputs.end(),
-                                                [](double x) { return std::isfinite(x); });
-}
-
 }  // namespace
 
-Workshop::Workshop(std::shared_ptr<const Simulator> program, const Crew& place)
+PoolState::PoolState(std::shared_ptr<const Simulator> program, const SlotRange& place)
     : simulator(std::move(program)),
-      crew(place),
+      range(place),
       shell(place.slots),
       room_for_failures(std::max<std::size_t>(
           1, kKeptFailures * place.slots / std::max<std::size_t>(1, place.all_slots))) {}
 
-Slot::Slot(Workshop& workshop, std::size_t number)
-    : workshop_(&workshop),
-      simulator_(workshop.simulator.get()),
+Slot::Slot(PoolState& pool, std::size_t number)
+    : pool_(&pool),
+      simulator_(pool.simulator.get()),
       number_(number),
       protocol_(simulator_->make_protocol(*simulator_)) {
-  task_.worker = workshop.crew.first_slot + number;
+  task_.worker = pool.range.first_slot + number;
 }
 
 void Slot::start(Key key, std::span<const double> point) {
   task_.key = key;
   task_.point.assign(point.begin(), point.end());
-  retries_left_ = simulator_->retries;
-  repeats_left_ = kRepeats;
+  attempts_ = Attempts(simulator_->limits);
   attempt();
 }
 
@@ -122,7 +112,8 @@ void Slot::attempt() {
     transcript_ = {};
     return enter(State::holding, 0.0);
   }
-  enter(State::running, simulator_->timeout);
+  attempts_.start_clock();
+  enter(State::running, attempts_.seconds_left());
   protocol_->ask(*child_, task_);
 }
 
@@ -143,18 +134,15 @@ void Slot::launch() {
        fmt::format("KBO_FOLDER={}", simulator_->home.native()),
        fmt::format("KBO_SEED={}", evaluation_seed(simulator_->seed, task_.key))});
   if (!is_lasting) script.variables.push_back(fmt::format("KBO_EVALUATION={}", task_.key));
-  child_ = std::make_unique<Child>(workshop_->shell, number_, script,
+  child_ = std::make_unique<Child>(pool_->shell, number_, script,
                                    !is_lasting || (folder_ && simulator_->keep != Keep::none));
 }
 
 std::optional<Answer> Slot::listen() {
   const double seconds = in_state_.seconds();
   if (auto answer = protocol_->listen(*child_, task_, seconds)) return answer;
-  if (seconds < state_limit_) return std::nullopt;
-  Answer answer = breakdown(*simulator_, fmt::format("gave no value within the timeout of {} s",
-                                                     format_real(simulator_->timeout)));
-  answer.failure.is_timeout = true;
-  return answer;
+  if (attempts_.seconds_left() > 0.0) return std::nullopt;
+  return Answer{.failure = attempts_.timeout(simulator_->subject)};
 }
 
 void Slot::dismiss_child() {
@@ -163,9 +151,8 @@ void Slot::dismiss_child() {
 }
 
 std::optional<Reply> Slot::conclude() {
-  const bool has_failed = is_failed(answer_);
-  const bool is_repeated = answer_.is_worth_repeating && repeats_left_-- > 0;
-  if (is_repeated || (has_failed && retries_left_-- > 0)) {
+  const bool has_failed = is_failed(answer_.outputs);
+  if (attempts_.should_retry(answer_.outputs, answer_.is_worth_repeating)) {
     if (!child_) settle_folder(false);
     attempt();
     return std::nullopt;
@@ -185,17 +172,17 @@ std::optional<Reply> Slot::conclude() {
 }
 
 bool Slot::tries_good_task(bool has_failed) {
-  FailureStreak& streak = workshop_->streak;
+  FailureStreak& streak = pool_->streak;
   if (!answer_.failure.is_breakdown && !answer_.is_refusal) {
     if (has_failed) return false;
     streak.note_success();
-    workshop_->good_task = task_;
+    pool_->good_task = task_;
     return false;
   }
   if (!streak.note_failure()) return false;
   withheld_ = std::move(answer_);
   withheld_failures_ = streak.length();
-  start(workshop_->good_task.key, workshop_->good_task.point);
+  start(pool_->good_task.key, pool_->good_task.point);
   return true;
 }
 
@@ -203,8 +190,8 @@ std::string Slot::settle_folder(bool has_failed) {
   if (!folder_) return fmt::format("it ran in {}", quoted_path(simulator_->home.native()));
   const std::filesystem::path path = folder_->path();
   // The user is sent to look at the first unreadable output, however many others have failed.
-  const bool is_first = answer_.is_unreadable && !workshop_->has_reported_unreadable;
-  std::size_t& room = workshop_->room_for_failures;
+  const bool is_first = answer_.is_unreadable && !pool_->has_reported_unreadable;
+  std::size_t& room = pool_->room_for_failures;
   const bool is_kept = simulator_->keep == Keep::all ||
                        (simulator_->keep == Keep::failed && has_failed && (room > 0 || is_first));
   if (is_kept) {
@@ -225,12 +212,12 @@ std::string Slot::settle_folder(bool has_failed) {
 }
 
 void Slot::report(const std::string& whereabouts) {
-  if (answer_.doubt && !std::exchange(workshop_->has_reported_doubt, true)) {
-    workshop_->warnings.push_back(*answer_.doubt);
+  if (answer_.doubt && !std::exchange(pool_->has_reported_doubt, true)) {
+    pool_->warnings.push_back(*answer_.doubt);
   }
   if (!answer_.failure.is_breakdown && !answer_.is_refusal) return;
-  bool& has_reported = answer_.is_unreadable ? workshop_->has_reported_unreadable
-                                             : workshop_->has_reported_breakdown;
+  bool& has_reported =
+      answer_.is_unreadable ? pool_->has_reported_unreadable : pool_->has_reported_breakdown;
   if (std::exchange(has_reported, true)) return;
   remark(fmt::format("evaluation {} at {}: {}; {}such evaluations count as failed", task_.key,
                      point_of(*simulator_, task_), answer_.failure.cause, whereabouts));

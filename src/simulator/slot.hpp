@@ -6,7 +6,7 @@
 #include <optional>
 #include <span>
 
-#include "problem/workers.hpp"
+#include "evaluation/workers.hpp"
 #include "simulator/child.hpp"
 #include "simulator/failure_streak.hpp"
 #include "simulator/folder.hpp"
@@ -16,11 +16,11 @@
 namespace kbo {
 
 /// What the slots of one rank share.
-struct Workshop {
-  Workshop(std::shared_ptr<const Simulator> program, const Crew& place);
+struct PoolState {
+  PoolState(std::shared_ptr<const Simulator> program, const SlotRange& place);
 
   std::shared_ptr<const Simulator> simulator;
-  Crew crew;
+  SlotRange range;
   Shell shell;
   /// How many more folders of failed evaluations may stay.
   std::size_t room_for_failures;
@@ -37,7 +37,7 @@ struct Workshop {
 /// Takes one task at a time through its attempts, each with its process and its folder.
 class Slot {
  public:
-  Slot(Workshop& workshop, std::size_t number);
+  Slot(PoolState& pool, std::size_t number);
 
   void start(Key key, std::span<const double> point);
   [[nodiscard]] bool is_busy() const { return state_ != State::free; }
@@ -72,7 +72,7 @@ class Slot {
   std::string settle_folder(bool has_failed);
   void report(const std::string& whereabouts);
 
-  Workshop* workshop_;
+  PoolState* pool_;
   const Simulator* simulator_;
   std::size_t number_;
   std::unique_ptr<Protocol> protocol_;
@@ -84,8 +84,7 @@ class Slot {
   Stopwatch in_state_;
   double state_limit_ = 0.0;
   ProgramCall task_;
-  std::int64_t retries_left_ = 0;
-  int repeats_left_ = 0;
+  Attempts attempts_;
   Answer answer_;
   double answer_seconds_ = 0.0;
   Transcript transcript_;

@@ -85,7 +85,8 @@ class Stream : public Protocol {
       child.close_input();
       return after_text(child, seconds);
     }
-    if (const std::optional<Ending>& ending = child.ending()) return without_answer(child, *ending);
+    if (const std::optional<ExitStatus>& ending = child.ending())
+      return without_answer(child, *ending);
     if (seconds >= next_look_) look_at_silence(child, task, seconds);
     return std::nullopt;
   }
@@ -100,7 +101,7 @@ class Stream : public Protocol {
   }
 
   /// Text is the program's answer, unless a number follows it. Then it is chatter, which would
-  /// spoil every evaluation. Ending the input makes the program show which.
+  /// spoil every evaluation. ExitStatus the input makes the program show which.
   std::optional<Answer> after_text(Child& child, double seconds) const {
     const std::string text = text_.value_or("");
     while (const auto line = child.take_line()) {
@@ -116,7 +117,7 @@ class Stream : public Protocol {
                     outputs == 1 ? "one number" : fmt::format("a line of {} numbers", outputs)));
   }
 
-  [[nodiscard]] Answer without_answer(const Child& child, const Ending& ending) const {
+  [[nodiscard]] Answer without_answer(const Child& child, const ExitStatus& ending) const {
     Answer answer = answer_from(simulator(), ending);
     if (child.unread_input() < sent_) return answer;
     answer.is_worth_repeating |= asked_ > 1;

@@ -27,14 +27,14 @@ void check_continues(const StudySpec& spec, const FileReader& stored) {
 }
 
 Study::Study(const StudySpec& spec, const Checkpoint* from, const Communicator& ranks)
-    : ranks_(ranks), plan_(spec), files_(plan_, from, ranks), teams_(plan_, ranks) {
+    : ranks_(ranks), plan_(spec), files_(plan_, from, ranks), groups_(plan_, ranks) {
   if (from != nullptr) {
     take_over(*from);
   } else {
     std::error_code has_no_name;
     state_.id = ranks.broadcast(new_study_id());
     state_.folder = std::filesystem::current_path(has_no_name);
-    state_.fingerprint = teams_.check_settings();
+    state_.fingerprint = groups_.check_settings();
   }
   // From here on a kill leaves something to resume, and no journal of an earlier launch remains.
   if (!store_path().empty()) store();
@@ -54,7 +54,7 @@ void Study::take_over(const Checkpoint& from) {
   std::filesystem::current_path(ranks_.broadcast(state_.folder), is_gone);
   if (is_gone)
     std::filesystem::current_path(std::filesystem::path(from.path).parent_path(), is_gone);
-  if (teams_.check_settings() != ranks_.broadcast(state_.fingerprint)) {
+  if (groups_.check_settings() != ranks_.broadcast(state_.fingerprint)) {
     throw InputError(std::string(changed_inputs(plan_.spec().recipe.problem)) +
                      " since the study began; restore them, or start anew");
   }
@@ -62,7 +62,7 @@ void Study::take_over(const Checkpoint& from) {
 
 void Study::run(const StudyWatch& watch) {
   const Stopwatch clock;
-  teams_.complete(state_.records, state_.id, store_path(), watch);
+  groups_.complete(state_.records, state_.id, store_path(), watch);
   state_.seconds += clock.seconds();
 }
 

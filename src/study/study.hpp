@@ -2,8 +2,8 @@
 
 #include <string>
 
+#include "study/process_groups.hpp"
 #include "study/study_files.hpp"
-#include "study/teams.hpp"
 
 namespace kbo {
 
@@ -31,7 +31,7 @@ class Study {
   Communicator ranks_;
   Plan plan_;
   StudyFiles files_;
-  Teams teams_;
+  ProcessGroups groups_;
   StudyState state_;
 };
 

@@ -161,6 +161,28 @@ def test_a_failure_is_retried():
     assert essence(kbo.minimize(flaky, **JOB, retries=1)) == essence(kbo.minimize(kink, **JOB))
 
 
+def test_timeout_is_retried_and_named_as_a_commands_is():
+    def hanging(x):
+        with open("attempts", "a") as attempts:
+            attempts.write(".")
+        time.sleep(999)
+
+    with pytest.raises(kbo.Error, match=r"gave no value within the timeout of 0\.5 s"):
+        kbo.minimize(hanging, **JOB, evaluation_timeout=0.5, retries=2, on_failure="abort")
+
+    assert Path("attempts").read_text() == "..."
+
+
+def test_workers_keep_the_users_mpi_settings_but_not_the_launchers(monkeypatch):
+    monkeypatch.setenv("PMI_FD", "7")
+    monkeypatch.setenv("OMPI_MCA_orte_abort_timeout", "1")
+
+    def seen(x):
+        return ("PMI_FD" in os.environ) + 2 * ("OMPI_MCA_orte_abort_timeout" in os.environ)
+
+    assert kbo.minimize(seen, BOUNDS, isolate=True, max_evaluations=2).fun == 2
+
+
 def test_broken_pool_is_an_error_and_no_hang():
     with ProcessPoolExecutor(1) as pool, pytest.raises(kbo.Error, match="cannot go on"):
         kbo.minimize(lambda x: os._exit(1), BOUNDS, executor=pool)

@@ -1,6 +1,6 @@
 """Records what release 1.1 does: record.py PATH_OF_ITS_PROGRAM, with its package on PYTHONPATH.
 
-The samples are described as those of release 1.0 are, and `printed` is the summary of `kbo inspect`.
+The samples are described as those of release 1.0 are. `printed` is the summary of `kbo inspect`.
 """
 
 import json

@@ -5,7 +5,7 @@
 #include <utility>
 #include <vector>
 
-#include "problem/objective.hpp"
+#include "evaluation/objective.hpp"
 
 namespace kbo {
 

@@ -10,6 +10,7 @@
 #include "problem/builtin.hpp"
 #include "python/binding/ask_tell.hpp"
 #include "python/binding/jobs.hpp"
+#include "simulator/environment.hpp"
 #include "support/utf8.hpp"
 #include "support/version.hpp"
 
@@ -33,6 +34,16 @@ std::vector<std::string> builtin_names() {
   std::vector<std::string> names;
   for (const Builtin& builtin : builtins()) names.emplace_back(builtin.name);
   return names;
+}
+
+nb::dict child_environment() {
+  nb::dict variables;
+  for (const std::string& entry : inherited_environment()) {
+    const std::size_t mark = entry.find('=');
+    if (mark == 0 || mark == std::string::npos) continue;
+    variables[nb::bytes(entry.data(), mark)] = nb::bytes(entry.c_str() + mark + 1);
+  }
+  return variables;
 }
 
 void raise_as(const char* name, const Error& error) {
@@ -60,6 +71,7 @@ void define(nb::module_& module) {
   module.attr("__version__") = std::string(version());
   module.attr("has_mpi") = kHasMpi;
   module.def("mpi_name", mpi_name)
+      .def("child_environment", child_environment)
       .def("functions", builtin_names)
       .def("options", options_of)
       .def("read_config", read_config)

@@ -7,17 +7,15 @@
 #include <cmath>
 #include <optional>
 
+#include "evaluation/evaluation_seed.hpp"
+#include "evaluation/pointwise.hpp"
 #include "kbo/plugin.h"
-#include "problem/evaluation_seed.hpp"
-#include "problem/pointwise.hpp"
+#include "python/binding/workers.hpp"
 #include "simd/dispatch.hpp"
 #include "support/stopwatch.hpp"
 
 namespace kbo::python {
 namespace {
-
-/// The run's seed, if each point is to be followed by a seed for its noise.
-using NoiseSeed = std::optional<std::uint64_t>;
 
 /// Fills `answers` from `function(columns, count)`, which gets a copy that is Python's to keep. Its
 /// layout is a block's, and so that of a vectorized function's argument. The GIL is held.
@@ -118,44 +116,6 @@ class CompiledObjective final : public PointwiseObjective {
   Stopwatch since_check_;
 };
 
-/// The package's Workers (_workers.py), which it also closes.
-class PythonWorkers final : public Workers {
- public:
-  PythonWorkers(nb::handle workers, NoiseSeed seed, Interpreter& python)
-      : workers_(workers), seed_(seed), python_(&python) {}
-
-  void start(std::size_t slot, Key key, std::span<const double> point) override {
-    std::vector<double> numbers(point.begin(), point.end());
-    if (seed_) numbers.push_back(evaluation_seed(*seed_, key));
-    python_->call([&] { workers_.attr("start")(slot, bytes_of(numbers)); });
-  }
-
-  void wait(double seconds, std::vector<Reply>& replies) override {
-    python_->call([&] {
-      for (const nb::handle reply : workers_.attr("wait")(seconds)) {
-        const auto bytes = nb::cast<nb::bytes>(reply.attr("outputs"));
-        const std::span<const double> outputs = numbers_in(bytes);
-        Failure failure;
-        if (outputs.empty()) {
-          failure = {nb::cast<std::string>(reply.attr("cause")), true,
-                     nb::cast<bool>(reply.attr("is_timeout"))};
-        }
-        replies.push_back(
-            {nb::cast<std::size_t>(reply.attr("slot")), {outputs.begin(), outputs.end()}, failure});
-      }
-    });
-  }
-
-  void cancel() override {
-    python_->call([&] { workers_.attr("cancel")(); });
-  }
-
- private:
-  nb::handle workers_;
-  NoiseSeed seed_;
-  Interpreter* python_;
-};
-
 /// Puts inequalities from Python in front of those of another goal, which may be null.
 class ScreenedGoal final : public Goal {
  public:
@@ -193,7 +153,8 @@ class ScreenedGoal final : public Goal {
   Interpreter* python_;
 };
 
-void attach(nb::handle source, Interpreter& python, const Settings& settings, Problem& problem) {
+void attach(nb::handle source, AttemptLimits limits, Interpreter& python, const Settings& settings,
+            Problem& problem) {
   // The source keeps its members alive.
   const auto member = [&](const char* name) { return nb::handle(nb::object(source.attr(name))); };
   const NoiseSeed seed = nb::cast<bool>(member("wants_seeds")) ? settings.seed : NoiseSeed();
@@ -208,12 +169,9 @@ void attach(nb::handle source, Interpreter& python, const Settings& settings, Pr
   if (const nb::handle compiled = member("compiled"); !compiled.is_none()) {
     problem.objective = std::make_unique<CompiledObjective>(
         compiled, member("check"), problem.box.dim(), resolve_simd(settings.simd), python);
-  } else if (const nb::handle workers = member("workers"); !workers.is_none()) {
+  } else if (const nb::handle transport = member("transport"); !transport.is_none()) {
     if (const auto slots = nb::cast<std::int64_t>(member("slots"))) problem.usual_slots = slots;
-    problem.make_workers = [workers, seed, &python](const Crew& crew) {
-      python.call([&] { workers.attr("prepare")(crew.slots); });
-      return std::make_unique<PythonWorkers>(workers, seed, python);
-    };
+    problem.make_workers = workers_on(transport, limits, seed, python);
   } else {
     problem.objective = std::make_unique<PythonObjective>(
         member("evaluate"), nb::cast<bool>(member("wants_all_points")), seed, python);
@@ -224,8 +182,9 @@ void attach(nb::handle source, Interpreter& python, const Settings& settings, Pr
 
 bool use_source(nb::handle source, Interpreter& python, ProblemSpec& spec) {
   if (source.is_none()) return false;
-  spec.attach = [source, &python](const Settings& settings, Problem& problem) {
-    python.call([&] { attach(source, python, settings, problem); });
+  spec.attach = [source, limits = spec.command.limits(), &python](const Settings& settings,
+                                                                  Problem& problem) {
+    python.call([&] { attach(source, limits, python, settings, problem); });
   };
   return !source.attr("evaluate").is_none();
 }

@@ -19,7 +19,6 @@ from ._errors import Error, InputError, warn, wrong_type
 from ._program import PROGRAM
 from ._result import Result, result_of
 from ._study import Study
-from ._workers import without_launcher
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -56,7 +55,7 @@ def _read(item: Any) -> Any:
 def _inspect(path: str) -> dict[str, Any]:
     """The program checks every checksum, and knows how each kind of job is reported."""
     words = [PROGRAM, "inspect", "--json", os.path.abspath(path)]
-    done = subprocess.run(words, capture_output=True, text=True, env=without_launcher())
+    done = subprocess.run(words, capture_output=True, text=True, env=_core.child_environment())
     if done.returncode != 0:
         kind = InputError if done.returncode == _EXIT_BAD_INPUT else Error
         raise kind(done.stderr.strip().removeprefix("kbo: "))

@@ -22,7 +22,7 @@ from ._variables import Array
 from ._watch import Watch
 
 if TYPE_CHECKING:
-    from ._workers import Workers
+    from ._workers import Transport
 
 
 @dataclass
@@ -40,7 +40,7 @@ class Source:
     #: Exactly one of these three is set.
     evaluate: Callable[[bytearray, int], bytes] | None = None
     compiled: Compiled | None = None
-    workers: Workers | None = None
+    transport: Transport | None = None
     wants_all_points: bool = False
     #: How many evaluations run at once, if the options do not say.
     slots: int = 0
@@ -87,9 +87,9 @@ def source_of(problem: Problem, watch: Watch) -> Iterator[Source | None]:
     source = _bare_source(problem, function, watch)
     is_plain = not function.constraints and function.named == 1 and not function.residuals
     with ExitStack() as stack:
-        if workers := _hire(problem, function, source, stack):
-            source.workers = workers
-            stack.callback(workers.close)
+        if transport := _transport_for(problem, function, source, stack):
+            source.transport = transport
+            stack.callback(transport.close)
         elif problem.map is not None:
             source.evaluate = _on_bytes(partial(_mapped, problem.map, function), watch)
             source.wants_all_points = True
@@ -150,7 +150,9 @@ def _bare_source(problem: Problem, function: Function, watch: Watch) -> Source:
     return source
 
 
-def _hire(problem: Problem, function: Function, source: Source, stack: ExitStack) -> Workers | None:
+def _transport_for(
+    problem: Problem, function: Function, source: Source, stack: ExitStack
+) -> Transport | None:
     """None if the function is to run on this thread."""
     given, timeout = problem.given, problem.description["timeout"]
     count, retries = (int(float(given.get(name) or 0)) for name in ("workers", "retries"))
@@ -165,16 +167,16 @@ def _hire(problem: Problem, function: Function, source: Source, stack: ExitStack
     from ._remote import Task
     from ._workers import Futures, Processes, size_of
 
-    rules = Task(function), timeout, retries
+    task = Task(function)
     if problem.executor is not None:
         source.slots = size_of(problem.executor)
-        return Futures(*rules, problem.executor)
+        return Futures(task, problem.executor)
     if wants_processes:
-        return Processes(*rules)
+        return Processes(task)
     # A rank's own thread stays free to deal points and to pass on answers.
     thread = ThreadPoolExecutor(1)
     stack.callback(thread.shutdown, wait=False)
-    return Futures(*rules, thread)
+    return Futures(task, thread)
 
 
 def _mapped(mapper: Callable[..., Any], function: Function, points: Array) -> Array:

@@ -1,112 +1,65 @@
-"""Evaluations that run outside this thread. The core deals a point to each slot that is free."""
+"""Evaluations that run outside this thread.
+
+The core sends a point to each slot that is free, and sees to timeouts and retries.
+"""
 
 from __future__ import annotations
 
 import contextlib
-import math
 import os
 import queue
 import signal
 import subprocess
 import sys
 import time
+from abc import ABC, abstractmethod
 from concurrent.futures import BrokenExecutor, Executor, Future
-from dataclasses import dataclass
 from multiprocessing.connection import Pipe, wait
-from typing import Any, NamedTuple
+from typing import Any, TypeAlias
 
+from . import _core
 from ._errors import Error
 from ._remote import READY, Raised, Task
 
-# How a launcher tells a process its rank. A child that starts MPI must not take it for its own.
-_LAUNCHER_PREFIXES = ("OMPI_COMM_", "OMPI_MCA_ess", "OMPI_MCA_orte", "PMI_", "PMIX_", "SLURM_STEP")
+#: A slot and its news: the outputs, or why its worker gave none, or None if the evaluation that
+#: waited for the worker's start has now begun.
+Event: TypeAlias = tuple[int, bytes | str | None]
 
 
-def without_launcher() -> dict[str, str]:
-    names = (name for name in os.environ if not name.startswith(_LAUNCHER_PREFIXES))
-    return {name: os.environ[name] for name in names if name != "MPI_LOCALNRANKS"}
+class Transport(ABC):
+    """A way to run tasks, one in each slot. The core calls all of it but `close`."""
 
-
-class Reply(NamedTuple):
-    slot: int
-    #: Empty if the evaluation broke down, for this cause.
-    outputs: bytes
-    cause: str = ""
-    is_timeout: bool = False
-
-
-@dataclass
-class _Evaluation:
-    point: bytes
-    retries: int
-    deadline: float = math.inf
-
-
-class Workers:
-    """Timeouts, retries and exceptions, for any way of running a task."""
-
-    def __init__(self, task: Task, timeout: float | None, retries: int) -> None:
+    def __init__(self, task: Task) -> None:
         self._task = task
-        self._timeout = timeout or math.inf
-        self._retries = retries
-        self._running: dict[int, _Evaluation] = {}
 
     def prepare(self, slots: int) -> None:
         """Gets ready for a run with this many slots."""
         self.cancel()
 
-    def start(self, slot: int, point: bytes) -> None:
-        self._attempt(slot, _Evaluation(point, self._retries))
+    @abstractmethod
+    def send(self, slot: int, point: bytes) -> bool:
+        """Returns whether the evaluation begins at once, rather than after a worker's start."""
 
-    def wait(self, seconds: float) -> list[Reply]:
-        soonest = min((one.deadline for one in self._running.values()), default=math.inf)
-        ended = self._collect(max(0.0, min(seconds, soonest - time.monotonic())))
-        answered = {reply.slot for reply in ended}
-        for slot, evaluation in self._running.items():
-            if slot not in answered and evaluation.deadline <= time.monotonic():
-                self._abandon(slot)
-                ended.append(Reply(slot, b"", f"no answer within {self._timeout:g} s", True))
-        replies = []
-        for reply in ended:
-            evaluation = self._running.pop(reply.slot)
-            if evaluation.retries > 0 and not _is_sound(reply):
-                self._attempt(reply.slot, _Evaluation(evaluation.point, evaluation.retries - 1))
-            else:
-                replies.append(reply)
-        return replies
+    @abstractmethod
+    def collect(self, seconds: float) -> list[Event]:
+        """Waits at most so long for news. Raises what the user's function raised."""
 
+    @abstractmethod
+    def abandon(self, slot: int) -> None:
+        """No more news will come of the slot's evaluation."""
+
+    @abstractmethod
     def cancel(self) -> None:
-        while self._running:
-            self._abandon(self._running.popitem()[0])
+        """Abandons every evaluation."""
 
     def close(self) -> None:
         self.cancel()
 
-    def _attempt(self, slot: int, evaluation: _Evaluation) -> None:
-        self._running[slot] = evaluation
-        self._send(slot, evaluation.point)
 
-    def _start_clock(self, slot: int) -> None:
-        self._running[slot].deadline = time.monotonic() + self._timeout
-
-    def _send(self, slot: int, point: bytes) -> None:
-        raise NotImplementedError
-
-    def _collect(self, seconds: float) -> list[Reply]:
-        raise NotImplementedError
-
-    def _abandon(self, slot: int) -> None:
-        raise NotImplementedError
-
-
-def _is_sound(reply: Reply) -> bool:
-    return bool(reply.outputs) and all(map(math.isfinite, memoryview(reply.outputs).cast("d")))
-
-
-def _reply_of(slot: int, answer: bytes | Raised) -> Reply:
+def _outputs_in(answer: bytes | Raised) -> bytes:
     if isinstance(answer, Raised):
         raise answer.error
-    return Reply(slot, answer)
+    return answer
 
 
 class _Process:
@@ -123,7 +76,7 @@ class _Process:
                 [sys.executable, "-c", code],
                 stdin=subprocess.DEVNULL,
                 pass_fds=(theirs.fileno(), lifeline),
-                env=without_launcher(),
+                env=_core.child_environment(),
                 start_new_session=True,
             )
         self.has_task = False
@@ -139,13 +92,14 @@ class _Process:
         return signal.strsignal(-status) or "" if status < 0 else f"exit status {status}"
 
 
-class Processes(Workers):
+class Processes(Transport):
     """One process for each slot, so that a death fails one evaluation and no other."""
 
-    def __init__(self, task: Task, timeout: float | None, retries: int) -> None:
-        super().__init__(task, timeout, retries)
+    def __init__(self, task: Task) -> None:
+        super().__init__(task)
         task.packed()
         self._processes: dict[int, _Process] = {}
+        self._busy: set[int] = set()
         # The workers end when this pipe closes, as it does if this process is killed.
         self._lifeline = os.pipe()
 
@@ -167,26 +121,27 @@ class Processes(Workers):
         for descriptor in self._lifeline:
             os.close(descriptor)
 
-    def _send(self, slot: int, point: bytes) -> None:
+    def send(self, slot: int, point: bytes) -> bool:
         if slot in self._processes and self._processes[slot].process.poll() is not None:
-            self._abandon(slot)
+            self.abandon(slot)
         if slot not in self._processes:
             self._processes[slot] = _Process(self._lifeline[0])
         process = self._processes[slot]
+        was_ready = process.has_task
+        self._busy.add(slot)
         # A death shows when the answer is awaited.
         with contextlib.suppress(OSError):
-            if process.has_task:
-                self._start_clock(slot)
-            else:
+            if not process.has_task:
                 process.connection.send(sys.argv)
                 process.connection.send_bytes(self._task.packed())
                 process.has_task = True
             process.connection.send_bytes(point)
+        return was_ready
 
-    def _collect(self, seconds: float) -> list[Reply]:
-        slots = {self._processes[slot].connection: slot for slot in self._running}
+    def collect(self, seconds: float) -> list[Event]:
+        slots = {self._processes[slot].connection: slot for slot in self._busy}
         ready = wait(list(slots), seconds)
-        replies = []
+        events: list[Event] = []
         for connection, slot in slots.items():
             # A process that the worker forked may hold the connection open after its death.
             if connection not in ready and (ready or self._processes[slot].process.poll() is None):
@@ -197,49 +152,56 @@ class Processes(Workers):
                 answer = None
             if answer is None:
                 ending = self._processes.pop(slot).end(patience=0.2)
-                replies.append(Reply(slot, b"", f"the worker died: {ending}"))
+                self._busy.remove(slot)
+                events.append((slot, f"the worker died: {ending}"))
             elif answer == READY:
-                self._start_clock(slot)
+                events.append((slot, None))
             else:
-                replies.append(_reply_of(slot, answer))
-        return replies
+                self._busy.remove(slot)
+                events.append((slot, _outputs_in(answer)))
+        return events
 
-    def _abandon(self, slot: int) -> None:
+    def abandon(self, slot: int) -> None:
+        self._busy.discard(slot)
         if slot in self._processes:
             self._processes.pop(slot).end()
 
+    def cancel(self) -> None:
+        while self._busy:
+            self.abandon(self._busy.pop())
 
-class Futures(Workers):
+
+class Futures(Transport):
     """The caller's executor. What has begun there cannot be stopped, only ignored."""
 
-    def __init__(self, task: Task, timeout: float | None, retries: int, pool: Executor) -> None:
-        super().__init__(task, timeout, retries)
+    def __init__(self, task: Task, pool: Executor) -> None:
+        super().__init__(task)
         self._pool = pool
         self._futures: dict[int, Future[Any]] = {}
         self._done: queue.SimpleQueue[tuple[int, Future[Any]]] = queue.SimpleQueue()
 
-    def _send(self, slot: int, point: bytes) -> None:
+    def send(self, slot: int, point: bytes) -> bool:
         future = self._futures[slot] = self._pool.submit(self._task, point)
-        self._start_clock(slot)
         future.add_done_callback(lambda done: self._done.put((slot, done)))
+        return True
 
-    def _collect(self, seconds: float) -> list[Reply]:
-        replies: list[Reply] = []
+    def collect(self, seconds: float) -> list[Event]:
+        events: list[Event] = []
         with contextlib.suppress(queue.Empty):
             while True:
                 slot, future = self._done.get(timeout=seconds)
                 seconds = 0.0
                 if self._futures.get(slot) is future:
-                    replies.append(self._reply(slot, self._futures.pop(slot)))
-        return replies
+                    events.append((slot, self._news_of(self._futures.pop(slot))))
+        return events
 
-    def _reply(self, slot: int, future: Future[Any]) -> Reply:
+    def _news_of(self, future: Future[Any]) -> bytes | str:
         if future.cancelled():
             raise Error("the executor cancelled an evaluation; was it shut down?")
         # The task catches the user's exceptions, so this one is the executor's.
         error = future.exception()
         if error is None:
-            return _reply_of(slot, future.result())
+            return _outputs_in(future.result())
         if isinstance(error, BrokenExecutor):
             raise Error(
                 f"the executor cannot go on ({error}); with workers=N and no executor, a worker "
@@ -247,11 +209,15 @@ class Futures(Workers):
             ) from error
         if isinstance(error, TypeError):
             raise error
-        return Reply(slot, b"", f"the worker was lost: {type(error).__name__}: {error}")
+        return f"the worker was lost: {type(error).__name__}: {error}"
 
-    def _abandon(self, slot: int) -> None:
+    def abandon(self, slot: int) -> None:
         if slot in self._futures:
             self._futures.pop(slot).cancel()
+
+    def cancel(self) -> None:
+        while self._futures:
+            self._futures.popitem()[1].cancel()
 
 
 def size_of(pool: Any) -> int:

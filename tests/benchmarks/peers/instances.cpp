@@ -6,10 +6,10 @@
 #include <nlohmann/json.hpp>
 #include <utility>
 
+#include "evaluation/pointwise.hpp"
 #include "kbo/error.hpp"
 #include "landscapes.hpp"
 #include "problem/builtin.hpp"
-#include "problem/pointwise.hpp"
 #include "simd/dispatch.hpp"
 #include "simd/stream.hpp"
 

@@ -102,7 +102,9 @@ Times run(bool is_farm, double seconds, std::span<const std::string> words,
   Problem problem = make_problem(spec.problem, spec.settings, ranks);
   if (is_farm) {
     problem.objective.reset();
-    problem.make_workers = [seconds](const Crew&) { return std::make_unique<Sleeper>(seconds); };
+    problem.make_workers = [seconds](const SlotRange&) {
+      return std::make_unique<Sleeper>(seconds);
+    };
   }
   Run job(spec, problem, {ranks});
   if (is_farm) {

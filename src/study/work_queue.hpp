@@ -6,18 +6,18 @@
 
 #include "engine/observers/monitor.hpp"
 #include "parallel/shared_counters.hpp"
-#include "study/teams.hpp"
+#include "study/process_groups.hpp"
 #include "support/stopwatch.hpp"
 
 namespace kbo {
 
-/// Deals out a study's missing runs, in the plan's order, and spreads word of a pause. As a monitor
+/// Hands out a study's missing runs, in the plan's order, and spreads word of a pause. As a monitor
 /// it keeps both going while its rank is inside a run.
-class Dealer : public Monitor {
+class WorkQueue : public Monitor {
  public:
-  /// Collective. `done` counts on the root only. `plan` and `watch` must outlive the dealer.
-  Dealer(const Plan& plan, const std::vector<Record>& done, const StudyWatch& watch, int groups,
-         const Communicator& ranks);
+  /// Collective. `done` counts on the root only. `plan` and `watch` must outlive the queue.
+  WorkQueue(const Plan& plan, const std::vector<Record>& done, const StudyWatch& watch, int groups,
+            const Communicator& ranks);
 
   /// For a group's first rank: its next run; empty when there is none, or the study pauses.
   std::optional<RunId> next();

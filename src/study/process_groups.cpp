@@ -1,4 +1,4 @@
-#include "study/teams.hpp"
+#include "study/process_groups.hpp"
 
 #include <fmt/format.h>
 
@@ -9,9 +9,9 @@
 #include "engine/ledger.hpp"
 #include "parallel/fault.hpp"
 #include "storage/checksum.hpp"
-#include "study/dealer.hpp"
 #include "study/journal.hpp"
 #include "study/trial.hpp"
+#include "study/work_queue.hpp"
 
 namespace kbo {
 namespace {
@@ -34,14 +34,14 @@ std::string receive_bytes(int rank, const Communicator& ranks) {
 
 }  // namespace
 
-Teams::Teams(const Plan& plan, const Communicator& ranks)
+ProcessGroups::ProcessGroups(const Plan& plan, const Communicator& ranks)
     : plan_(&plan),
       ranks_(ranks),
       groups_(
           static_cast<int>(std::max<std::int64_t>(1, ranks.size() / plan.spec().ranks_per_run))),
       group_(groups_ == ranks.size() ? Communicator() : ranks.split(group_of(ranks.rank()))) {}
 
-std::uint64_t Teams::check_settings() const {
+std::uint64_t ProcessGroups::check_settings() const {
   Checksum data;
   together(ranks_, [&] {
     for (std::int64_t setting = group_of(ranks_.rank()); setting < plan_->settings();
@@ -53,33 +53,34 @@ std::uint64_t Teams::check_settings() const {
   return ranks_.merged(data).value;
 }
 
-void Teams::complete(std::vector<Record>& records, std::uint64_t study,
-                     const std::string& study_path, const StudyWatch& watch) const {
-  Dealer dealer(*plan_, records, watch, groups_, ranks_);
+void ProcessGroups::complete(std::vector<Record>& records, std::uint64_t study,
+                             const std::string& study_path, const StudyWatch& watch) const {
+  WorkQueue queue(*plan_, records, watch, groups_, ranks_);
   Journal journal = journal_of(study_path, group_of(ranks_.rank()));
   std::string entries;
-  while (const auto id = group_.broadcast(group_.is_root() ? dealer.next() : std::nullopt)) {
+  while (const auto id = group_.broadcast(group_.is_root() ? queue.next() : std::nullopt)) {
     TrialLedger ledger{"", study};
     if (!study_path.empty()) {
       ledger.folder = fmt::format("{}/{}-{}", ledger_folder(study_path), id->setting, id->run);
     }
-    const std::optional<Record> record = run_trial(*plan_, *id, group_, dealer, ledger);
+    const std::optional<Record> record = run_trial(*plan_, *id, group_, queue, ledger);
     // The signal that pauses a job may also be what ended the user's program.
-    if (!record || (record->has_failed() && group_.any(dealer.is_pausing()))) break;
+    if (!record || (record->has_failed() && group_.any(queue.is_pausing()))) break;
     if (!group_.is_root()) continue;
     const std::size_t start = entries.size();
     encode(*record, study, entries);
     append_run(journal, std::string_view(entries).substr(start));
     if (!ledger.folder.empty()) remove_ledger(ledger.folder);
-    dealer.note_finished();
+    queue.note_finished();
   }
-  dealer.close();
+  queue.close();
   collect(std::move(entries), study, records);
   // It stays if a run is unfinished.
   if (ranks_.is_root() && !study_path.empty()) remove_ledger(ledger_folder(study_path));
 }
 
-void Teams::collect(std::string entries, std::uint64_t study, std::vector<Record>& records) const {
+void ProcessGroups::collect(std::string entries, std::uint64_t study,
+                            std::vector<Record>& records) const {
   if (!ranks_.is_root()) {
     if (group_.is_root()) send_bytes(entries, 0, ranks_);
     return;

@@ -2,8 +2,8 @@
 
 #include <cstddef>
 
+#include "evaluation/objective.hpp"
 #include "kbo/settings.hpp"
-#include "problem/objective.hpp"
 
 namespace kbo {
 

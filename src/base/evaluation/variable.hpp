@@ -10,6 +10,7 @@
 
 namespace kbo {
 
+inline constexpr std::size_t kLargestDim = 10'000'000;
 /// Named variables are at most this many. Coordinates without names may be more.
 inline constexpr std::size_t kMostVariables = 10'000;
 /// Up to here a double holds every integer, and the halves between them.

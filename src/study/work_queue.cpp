@@ -1,4 +1,4 @@
-#include "study/dealer.hpp"
+#include "study/work_queue.hpp"
 
 #include <algorithm>
 #include <utility>
@@ -16,8 +16,8 @@ constexpr double kSecondsBetweenLooks = 2e-4;
 
 }  // namespace
 
-Dealer::Dealer(const Plan& plan, const std::vector<Record>& done, const StudyWatch& watch,
-               int groups, const Communicator& ranks)
+WorkQueue::WorkQueue(const Plan& plan, const std::vector<Record>& done, const StudyWatch& watch,
+                     int groups, const Communicator& ranks)
     : plan_(&plan),
       watch_(&watch),
       groups_(groups),
@@ -36,7 +36,7 @@ Dealer::Dealer(const Plan& plan, const std::vector<Record>& done, const StudyWat
   ranks.broadcast_bytes(std::as_writable_bytes(std::span(is_missing_)));
 }
 
-void Dealer::claim_chunk() {
+void WorkQueue::claim_chunk() {
   const double wanted = kChunkSeconds * std::max(1, groups_ / kGroupsPerChunkLength);
   const double growth = std::min(2.0, wanted / chunk_clock_.seconds());
   // Chunks shrink toward the end, so that all groups finish together.
@@ -51,7 +51,7 @@ void Dealer::claim_chunk() {
   end_ = ticket_ + chunk_;
 }
 
-std::optional<RunId> Dealer::next() {
+std::optional<RunId> WorkQueue::next() {
   if (ticket_ == end_) claim_chunk();
   if (ticket_ >= missing_ || is_pausing()) return std::nullopt;
   while (ticket_at_place_ < ticket_) {
@@ -62,7 +62,7 @@ std::optional<RunId> Dealer::next() {
   return plan_->run_at(place_);
 }
 
-bool Dealer::is_pausing() {
+bool WorkQueue::is_pausing() {
   if (!is_pausing_ && watch_->wants_pause()) {
     is_pausing_ = true;
     counters_.add({0, 0, 1});
@@ -77,7 +77,7 @@ bool Dealer::is_pausing() {
   return is_pausing_;
 }
 
-void Dealer::close() {
+void WorkQueue::close() {
   if (unreported_ > 0) counters_.add({0, std::exchange(unreported_, 0), 0});
   counters_.close([this] { is_pausing(); });
 }

@@ -1,4 +1,4 @@
-#include "problem/evaluation_seed.hpp"
+#include "evaluation/evaluation_seed.hpp"
 
 #include "simd/stream.hpp"
 

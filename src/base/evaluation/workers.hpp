@@ -7,8 +7,8 @@
 #include <string>
 #include <vector>
 
+#include "evaluation/objective.hpp"
 #include "kbo/warning.hpp"
-#include "problem/objective.hpp"
 
 namespace kbo {
 
@@ -43,14 +43,14 @@ class Workers {
   virtual std::vector<Warning> take_warnings() { return {}; }
 };
 
-/// One rank's place in a farm.
-struct Crew {
+/// One rank's slots among those of all ranks.
+struct SlotRange {
   std::size_t slots = 1;
-  /// The number of its first slot among all of the farm's.
+  /// The number of its first slot among them all.
   std::size_t first_slot = 0;
   std::size_t all_slots = 1;
 };
 
-using WorkersMaker = std::function<std::unique_ptr<Workers>(const Crew&)>;
+using WorkersMaker = std::function<std::unique_ptr<Workers>(const SlotRange&)>;
 
 }  // namespace kbo

@@ -1,4 +1,4 @@
-#include "simulator/family.hpp"
+#include "simulator/process_tree.hpp"
 
 #include <fmt/format.h>
 #include <sys/syscall.h>
@@ -35,21 +35,21 @@ std::string target_of(const fs::path& link) {
 }
 
 /// A process and its descendants. Only the process, if the kernel lists no children.
-std::set<pid_t> line_of(pid_t process) {
-  std::set<pid_t> line = {process};
+std::set<pid_t> with_descendants(pid_t process) {
+  std::set<pid_t> found = {process};
   std::error_code ignored;
   for (const auto& thread :
        fs::directory_iterator(fmt::format("/proc/{}/task", process), ignored)) {
     std::istringstream children(contents_of(thread.path() / "children"));
-    for (pid_t child = 0; children >> child;) line.merge(line_of(child));
+    for (pid_t child = 0; children >> child;) found.merge(with_descendants(child));
   }
-  return line;
+  return found;
 }
 
 /// The living members of the leader's group, and all their descendants. This reads about every
 /// process of the machine.
-std::set<pid_t> family_of(pid_t leader) {
-  std::set<pid_t> family;
+std::set<pid_t> process_tree_of(pid_t leader) {
+  std::set<pid_t> tree;
   std::map<pid_t, pid_t> parents;
   for (const auto& entry : fs::directory_iterator("/proc")) {
     const auto process =
@@ -62,15 +62,15 @@ std::set<pid_t> family_of(pid_t leader) {
     pid_t group = 0;
     if (!(fields >> state >> parent >> group) || state == 'Z') continue;
     parents[process] = parent;
-    if (group == leader) family.insert(process);
+    if (group == leader) tree.insert(process);
   }
-  for (std::size_t known = 0; known < family.size();) {
-    known = family.size();
+  for (std::size_t known = 0; known < tree.size();) {
+    known = tree.size();
     for (const auto& [process, parent] : parents) {
-      if (family.contains(parent)) family.insert(process);
+      if (tree.contains(parent)) tree.insert(process);
     }
   }
-  return family;
+  return tree;
 }
 
 enum class Wait { none, for_relative, for_input };
@@ -93,11 +93,10 @@ Wait wait_of(const fs::path& thread, const std::string& input_pipe) {
 }
 
 /// If all threads wait and one of them for the input: their counts of context switches.
-std::optional<std::string> switches_of(const std::set<pid_t>& family,
-                                       const std::string& input_pipe) {
+std::optional<std::string> switches_of(const std::set<pid_t>& tree, const std::string& input_pipe) {
   std::string switches;
   bool wants_input = false;
-  for (const pid_t process : family) {
+  for (const pid_t process : tree) {
     for (const auto& thread : fs::directory_iterator(fmt::format("/proc/{}/task", process))) {
       const Wait wait = wait_of(thread.path(), input_pipe);
       if (wait == Wait::none) return std::nullopt;
@@ -114,7 +113,7 @@ std::optional<std::string> switches_of(const std::set<pid_t>& family,
 std::set<pid_t> groups_below(pid_t leader) {
   std::set<pid_t> groups = {leader};
   try {
-    for (const pid_t process : line_of(leader)) {
+    for (const pid_t process : with_descendants(leader)) {
       groups.insert(process);
       const pid_t group = getpgid(process);
       if (group > 0 && group != getpgrp()) groups.insert(group);
@@ -129,8 +128,8 @@ std::optional<std::string> standstill(pid_t leader, int input) {
   try {
     const std::string input_pipe = target_of(fmt::format("/proc/self/fd/{}", input));
     // Nearly always a descendant is at work, and those are quick to find.
-    if (!switches_of(line_of(leader), input_pipe)) return std::nullopt;
-    return switches_of(family_of(leader), input_pipe);
+    if (!switches_of(with_descendants(leader), input_pipe)) return std::nullopt;
+    return switches_of(process_tree_of(leader), input_pipe);
   } catch (const fs::filesystem_error&) {
     return std::nullopt;
   }

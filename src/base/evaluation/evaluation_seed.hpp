@@ -2,7 +2,7 @@
 
 #include <cstdint>
 
-#include "problem/objective.hpp"
+#include "evaluation/objective.hpp"
 
 namespace kbo {
 

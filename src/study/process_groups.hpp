@@ -20,10 +20,10 @@ struct StudyWatch {
 
 /// The ranks in groups, each of which takes the next run whenever it is free. All functions are
 /// collective over all ranks.
-class Teams {
+class ProcessGroups {
  public:
-  /// Ranks that would be left over make some groups larger. `plan` must outlive the teams.
-  Teams(const Plan& plan, const Communicator& ranks);
+  /// Ranks that would be left over make some groups larger. `plan` must outlive the groups.
+  ProcessGroups(const Plan& plan, const Communicator& ranks);
 
   /// Throws InputError for a setting that could not run. Returns a hash of all data files.
   [[nodiscard]] std::uint64_t check_settings() const;

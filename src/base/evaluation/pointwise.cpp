@@ -1,4 +1,4 @@
-#include "problem/pointwise.hpp"
+#include "evaluation/pointwise.hpp"
 
 #include <algorithm>
 #include <limits>
@@ -6,7 +6,7 @@
 #include "simd/dispatch.hpp"
 
 #undef HWY_TARGET_INCLUDE
-#define HWY_TARGET_INCLUDE "problem/pointwise.cpp"
+#define HWY_TARGET_INCLUDE "evaluation/pointwise.cpp"
 #include <hwy/foreach_target.h>
 #include <hwy/highway.h>
 

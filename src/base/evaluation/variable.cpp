@@ -1,4 +1,4 @@
-#include "problem/variable.hpp"
+#include "evaluation/variable.hpp"
 
 #include <fmt/core.h>
 

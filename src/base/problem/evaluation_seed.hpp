@@ -1,0 +1,4 @@
+#pragma once
+
+// This header has moved. Include it from its new folder.
+#include "evaluation/evaluation_seed.hpp"
