@@ -70,7 +70,7 @@ class PestProtocol : public Protocol {
                                double /*seconds*/) override {
     while (child.take_line()) {
     }
-    const std::optional<Ending>& ending = child.ending();
+    const std::optional<ExitStatus>& ending = child.ending();
     if (!ending) return std::nullopt;
     if (ending->status != 0 || ending->signal != 0) return answer_from(simulator(), *ending);
     try {
