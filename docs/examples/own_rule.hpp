@@ -39,7 +39,7 @@ class Truncated final : public SwarmSearch {
   std::size_t moved_cells_ = 0;
 };
 
-inline std::unique_ptr<Search> make_truncated(const Setup& setup) {
+inline std::unique_ptr<Algorithm> make_truncated(const Setup& setup) {
   return std::make_unique<Truncated>(setup);
 }
 

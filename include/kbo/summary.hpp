@@ -17,6 +17,7 @@ enum class StopReason {
   interrupted,      ///< A signal asked the run to stop.
   observer,         ///< An observer asked the run to stop.
   exhausted,        ///< Every point of a discrete space has been tried.
+  complete,         ///< The method has done all that it set out to do.
 };
 
 /// The name in JSON and HDF5 output, such as "max-steps".

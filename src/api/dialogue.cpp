@@ -4,19 +4,17 @@
 #include <utility>
 
 #include "api/library_run.hpp"
-#include "engine/executors/caller.hpp"
+#include "api/run/earlier_formats.hpp"
+#include "engine/executors/ask_tell.hpp"
 #include "kbo/error.hpp"
+#include "methods/kinetic/swarm_search.hpp"
 #include "methods/methods.hpp"
 #include "support/config.hpp"
 
 namespace kbo::detail {
 namespace {
 
-/// A restored search replays about this many answers at most, or one step's.
-constexpr std::size_t kAnswersBetweenSnapshots = 2048;
-
-/// A search can be saved only between two steps, and a swarm's step may take many answers. So a
-/// dialogue is saved as a run is: an earlier snapshot, and a ledger of the answers since.
+/// What a saved search has besides the state of its loop.
 struct Saved {
   void state(const Fields& fields) {
     fields("config", config);
@@ -28,14 +26,14 @@ struct Saved {
     fields("cells", cells);
   }
 
-  std::vector<char> config;
-  std::vector<double> response;
-  std::vector<double> errors;
+  std::vector<char> config{};
+  std::vector<double> response{};
+  std::vector<double> errors{};
   std::int64_t revision = 0;
   std::int64_t particles = 0;
   std::int64_t cell_size = 0;
   /// The rows of each of a swarm's cells, without their padding.
-  std::vector<double> cells;
+  std::vector<double> cells{};
 };
 
 template <class Visit>
@@ -57,16 +55,13 @@ RunSpec without_files(RunSpec spec) {
 
 }  // namespace
 
-class Dialogue::State : private Monitor {
+class Dialogue::State {
  public:
   explicit State(const RunSpec& spec, const FieldSet* saved = nullptr)
-      : caller_(spec.settings),
-        run_({nullptr, true}, spec, {.executor = &caller_, .is_restored = saved != nullptr}),
-        log_(loop().evaluator().no_records()) {
+      : executor_(spec.settings),
+        run_({nullptr, true}, spec, {.executor = &executor_, .is_restored = saved != nullptr}) {
     if (saved != nullptr) restore(*saved);
-    take_snapshot();
-    // Evaluations that a resumed run is about to replay.
-    log_ = loop().evaluator().replayed();
+    loop().keep_snapshots();
     outcome_ = run_.stored_outcome();
     if (outcome_) {
       result_ = run_.plain(*outcome_);
@@ -92,7 +87,7 @@ class Dialogue::State : private Monitor {
                       question_.count, values.size()));
     }
     has_failed_ = true;
-    caller_.tell(values, log_);
+    executor_.tell(values);
     advance();
     has_failed_ = false;
   }
@@ -108,19 +103,26 @@ class Dialogue::State : private Monitor {
   [[nodiscard]] const Problem& problem() const { return run_.problem(); }
 
   [[nodiscard]] std::string save() {
-    FieldSet set = snapshot_;
     RunSpec spec = without_files(run_.spec());
     Options options;
     declare_run_options(options, spec);
     const std::string config = format_config(options);
-    saved_.config.assign(config.begin(), config.end());
+    Saved saved{.config = {config.begin(), config.end()},
+                .revision = entry_of(spec.settings.method).revision};
     if (const auto& data = spec.problem.given_data) {
-      saved_.response = data->response;
-      saved_.errors = data->errors;
+      saved.response = data->response;
+      saved.errors = data->errors;
     }
-    saved_.revision = entry_of(spec.settings.method).revision;
-    Fields::saving(set)("dialogue", saved_);
-    Fields::saving(set)("answers", log_);
+    FieldSet set = loop().fields();
+    if (entry_of(spec.settings.method).has_swarm) {
+      const Swarm& swarm = loop().stored_particles();
+      saved.particles = swarm.particles();
+      saved.cell_size = swarm.layout.cell_size();
+      for_each_row(swarm, [&](std::span<double> row) {
+        saved.cells.insert(saved.cells.end(), row.begin(), row.end());
+      });
+    }
+    Fields::saving(set)("dialogue", saved);
     return pack_fields(set);
   }
 
@@ -128,45 +130,22 @@ class Dialogue::State : private Monitor {
   Loop& loop() { return *run_.run().loop(); }
 
   void advance() {
-    outcome_ = run_.run().advance({this});
+    outcome_ = run_.run().advance();
     if (outcome_) {
       result_ = run_.conclude(*outcome_);
       return;
     }
-    const std::size_t dim = log_.dim();
+    const std::size_t dim = loop().evaluator().dim();
     const std::size_t spacing = round_up(dim, 64 / sizeof(double));
-    const std::size_t count = caller_.ask(spacing, points_);
+    const std::size_t count = executor_.ask(spacing, points_);
     question_ = {points_.data(), dim, count, spacing};
-  }
-
-  void notify(const Loop& /*loop*/, Requests& /*agreed*/) override {
-    if (log_.size() < kAnswersBetweenSnapshots + log_after_snapshot_) return;
-    take_snapshot();
-    Records ahead = loop().evaluator().no_records();
-    for (std::size_t i = 0; i < log_.size(); ++i) {
-      if (log_.key_of(i) >= loop().next_key()) std::ranges::copy(log_.row(i), ahead.add().begin());
-    }
-    log_ = std::move(ahead);
-    log_after_snapshot_ = log_.size();
-  }
-
-  void take_snapshot() {
-    snapshot_ = loop().fields();
-    if (!loop().has_swarm()) return;
-    const Swarm& swarm = loop().particles();
-    saved_.particles = swarm.particles();
-    saved_.cell_size = swarm.layout.cell_size();
-    saved_.cells.clear();
-    for_each_row(swarm, [&](std::span<double> row) {
-      saved_.cells.insert(saved_.cells.end(), row.begin(), row.end());
-    });
   }
 
   void restore(const FieldSet& set) {
     Saved saved;
     Fields::loading(set)("dialogue", saved);
-    Fields::loading(set)("answers", log_);
     LoopState state{set, {}, {}};
+    if (!set.contains("snapshot/step")) upgrade_format_2(state);
     if (saved.particles > 0) {
       state.particles = Swarm(saved.particles, saved.cell_size, particle_shape(loop().setup()), {});
     }
@@ -174,25 +153,16 @@ class Dialogue::State : private Monitor {
     for_each_row(state.particles, [&](std::span<double> row) {
       std::copy_n(std::exchange(next, next + row.size()), row.size(), row.begin());
     });
-    if (saved.revision == entry_of(run_.spec().settings.method).revision) {
-      loop().load(std::move(state), true);
-      return loop().evaluator().replay(log_);
-    }
-    loop().load(std::move(state), false, &log_);
+    loop().load(std::move(state), saved.revision == entry_of(run_.spec().settings.method).revision);
   }
 
-  Caller caller_;
+  AskTellExecutor executor_;
   LibraryRun run_;
   AlignedVector<double> points_;
   PointRows question_;
   std::optional<Outcome> outcome_;
   std::optional<PlainResult> result_;
   bool has_failed_ = false;
-
-  FieldSet snapshot_;
-  Saved saved_;
-  Records log_;
-  std::size_t log_after_snapshot_ = 0;
 };
 
 Dialogue::Dialogue(const Statement& statement, const Settings& settings)

@@ -87,7 +87,7 @@ Relaunch relaunch_of(const Checkpoint& from, RunSpec now, const Communicator& ra
 
 }  // namespace
 
-LibraryRun::LibraryRun(detail::Callback objective, RunSpec spec, Run::Context context)
+LibraryRun::LibraryRun(detail::Callback objective, RunSpec spec, RunEnvironment context)
     : callback_(std::move(objective)), spec_(std::move(spec)) {
   const Communicator& ranks = context.ranks;
   const Settings& settings = spec_.settings;
@@ -101,14 +101,14 @@ LibraryRun::LibraryRun(detail::Callback objective, RunSpec spec, Run::Context co
   open(std::move(context));
 }
 
-LibraryRun::LibraryRun(RunSpec spec, Run::Context context) : spec_(std::move(spec)) {
+LibraryRun::LibraryRun(RunSpec spec, RunEnvironment context) : spec_(std::move(spec)) {
   check_request(spec_, false, context.ranks);
   check_fits(spec_, context.ranks);
   problem_ = make_problem(spec_.problem, spec_.settings, context.ranks);
   open(std::move(context));
 }
 
-void LibraryRun::open(Run::Context context) {
+void LibraryRun::open(RunEnvironment context) {
   const Communicator& ranks = context.ranks;
   from_ = find_stored_run(spec_, ranks);
   context.from = from_ ? &*from_ : nullptr;

@@ -20,9 +20,9 @@ std::shared_ptr<const FitData> given_data(std::vector<double> response, std::vec
 class LibraryRun {
  public:
   /// It finds the file to go on from itself.
-  LibraryRun(detail::Callback objective, RunSpec spec, Run::Context context);
+  LibraryRun(detail::Callback objective, RunSpec spec, RunEnvironment context);
   /// For a spec that names its objective, or attaches it.
-  LibraryRun(RunSpec spec, Run::Context context);
+  LibraryRun(RunSpec spec, RunEnvironment context);
 
   [[nodiscard]] const RunSpec& spec() const { return spec_; }
   [[nodiscard]] const Problem& problem() const { return problem_; }
@@ -37,7 +37,7 @@ class LibraryRun {
   detail::PlainResult conclude(const Outcome& outcome);
 
  private:
-  void open(Run::Context context);
+  void open(RunEnvironment context);
 
   detail::Callback callback_;
   RunSpec spec_;

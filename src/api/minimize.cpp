@@ -16,7 +16,8 @@ class ObserverMonitor : public Monitor {
   void notify_closing(const Loop& loop, Requests& agreed) override { notify(loop, agreed); }
 
   void notify(const Loop& loop, Requests& agreed) override {
-    const auto [counters, best] = loop.standing();
+    const Counters counters = loop.standing();
+    const Incumbent& best = loop.best();
     const std::vector<double> consensus = loop.consensus_point();
     const Step step{.step = counters.step,
                     .evaluations = counters.evaluations,

@@ -6,7 +6,6 @@
 
 #include "cli/printing.hpp"
 #include "cli/signals.hpp"
-#include "engine/executors/farm.hpp"
 #include "engine/loop.hpp"
 
 namespace kbo {
@@ -32,36 +31,36 @@ void Console::notify(const Loop& loop, Requests& /*agreed*/) {
   if (earlier_ || !progress_.is_due()) return;
   progress_.show(share_of_limits(loop.counters().step, loop.counters().evaluations),
                  fmt::format("step {}  {}  evaluations {}", readable_count(loop.counters().step),
-                             best_text(loop.best_so_far().score, settings_->maximize),
+                             best_text(loop.best().score, settings_->maximize),
                              readable_count(loop.counters().evaluations)));
 }
 
-void Console::wait(const Loop& loop, const Farm& farm) {
-  if (!earlier_) earlier_ = loop.counters();
+void Console::wait(const Loop& loop, const Executor& executor) {
+  if (!earlier_) earlier_ = loop.calls();
   if (!call_->talks()) return;
-  mention_straggler(farm);
+  mention_straggler(executor);
   if (!progress_.is_due()) return;
-  const Activity now = farm.activity();
+  const Activity now = executor.activity().value();
   const Counters& counters = loop.counters();
-  // The farm knows of evaluations that the search has yet to be told.
+  // The executor knows of evaluations that the search has yet to be told.
   const std::int64_t done = std::max(counters.evaluations, earlier_->evaluations + now.done);
   const std::int64_t failed =
-      std::max(counters.failed_evaluations, earlier_->failed_evaluations + now.failed);
-  const Score best = std::min(loop.best_so_far().score, farm.doubts().best());
+      std::max(counters.failed_evaluations, earlier_->failures + now.failed);
+  const Score best = std::min(loop.best().score, now.best);
   progress_.show(share_of_limits(counters.step, done),
                  fmt::format("{} done  {} running  {} failed  {}  {:.0f}% busy",
                              readable_count(done), now.running, readable_count(failed),
                              best_text(best, settings_->maximize), 100 * now.busy_share));
 }
 
-void Console::mention_straggler(const Farm& farm) {
+void Console::mention_straggler(const Executor& executor) {
   constexpr double kSecondsBetweenLooks = 0.25;
   constexpr double kLeastSeconds = 2.0;
   constexpr double kTimesTheMean = 10.0;
   constexpr std::int64_t kLeastDone = 4;
   if (since_look_.seconds() < kSecondsBetweenLooks) return;
   since_look_ = {};
-  const Activity now = farm.activity();
+  const Activity now = executor.activity().value();
   if (now.done < kLeastDone ||
       now.oldest_seconds < std::max({kLeastSeconds, kTimesTheMean * now.mean_seconds,
                                      2 * now.longest_seconds, straggler_seconds_})) {

@@ -6,8 +6,8 @@
 
 #include "cli/command.hpp"
 #include "cli/progress.hpp"
-#include "engine/counters.hpp"
 #include "engine/observers/monitor.hpp"
+#include "engine/tally.hpp"
 #include "kbo/settings.hpp"
 
 namespace kbo {
@@ -21,7 +21,7 @@ class Console : public Monitor {
 
   void poll(Requests& own) override;
   void notify(const Loop& loop, Requests& agreed) override;
-  void wait(const Loop& loop, const Farm& farm) override;
+  void wait(const Loop& loop, const Executor& executor) override;
   void warn(const Warning& warning) override;
 
   /// Before the result is printed.
@@ -31,7 +31,7 @@ class Console : public Monitor {
  private:
   [[nodiscard]] std::optional<double> share_of_limits(std::int64_t step,
                                                       std::int64_t evaluations) const;
-  void mention_straggler(const Farm& farm);
+  void mention_straggler(const Executor& executor);
 
   const Call* call_;
   const Settings* settings_;
@@ -39,7 +39,7 @@ class Console : public Monitor {
   std::vector<Warning> said_;
 
   /// From before the farm's first evaluation, once there is a farm.
-  std::optional<Counters> earlier_;
+  std::optional<EvaluationCount> earlier_;
   Stopwatch since_look_;
   /// The next evaluation to be mentioned must have run at least this long.
   double straggler_seconds_ = 0.0;

@@ -41,7 +41,8 @@ class InspectCommand : public Command {
 
  private:
   void export_evaluations(const FileReader& file) const {
-    const Records records = file.kind() == kRunKind ? evaluations_of_run(file) : Records();
+    const EvaluationTable records =
+        file.kind() == kRunKind ? evaluations_of_run(file) : EvaluationTable();
     if (records.size() == 0) {
       throw InputError(fmt::format("{} {}", quoted_path(file.path()), kHasNoEvaluations));
     }

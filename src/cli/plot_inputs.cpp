@@ -34,9 +34,9 @@ bool gather_journals(const FileReader& file, const std::string& path) {
     return true;
   }
   if (file.kind() != kRunKind || file.has("/result")) return false;
-  const Records records = evaluations_of_run(file);
+  const EvaluationTable records = evaluations_of_run(file);
   if (records.size() == 0) return false;
-  write_file(path, kRunKind, {}, [&](FileWriter& table) { write_evaluations(table, records); });
+  write_file(path, kRunKind, {}, [&](FileWriter& table) { records.write(table); });
   return true;
 }
 

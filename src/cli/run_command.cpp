@@ -19,7 +19,9 @@ namespace kbo {
 namespace {
 
 std::string way_on(StopReason reason) {
-  if (reason == StopReason::exhausted) return "There is no other point to try.";
+  if (reason == StopReason::exhausted || reason == StopReason::complete) {
+    return "There is no other point to try.";
+  }
   if (reason == StopReason::diverged) return "Its swarm diverged, so more steps would not help.";
   const char* change = "a higher --steps";
   if (reason == StopReason::target) change = "a better --target";

@@ -1,15 +1,14 @@
 #include "engine/evaluator.hpp"
 
 #include <algorithm>
+#include <limits>
 #include <utility>
 
-#include "engine/executors/spread.hpp"
+#include "engine/executors/inline.hpp"
 #include "problem/problem.hpp"
 
 namespace kbo {
 namespace {
-
-constexpr double kNoOutput = std::numeric_limits<double>::quiet_NaN();
 
 void copy_lane(const Block& from, std::size_t from_lane, const Block& to, std::size_t to_lane) {
   for (std::size_t k = 0; k < to.dim; ++k) to.row(k)[to_lane] = from.row(k)[from_lane];
@@ -17,265 +16,299 @@ void copy_lane(const Block& from, std::size_t from_lane, const Block& to, std::s
 
 }  // namespace
 
+BatchRef::BatchRef(PendingBatch* batch) : batch_(batch) {
+  if (batch_ != nullptr) batch_->references += 1;
+}
+
+void BatchRef::release() {
+  if (--batch_->references > 0) return;
+  // Otherwise every spare batch would in time grow to the size of the largest.
+  constexpr std::size_t kMostSpareNumbers = std::size_t{1} << 19;
+  for (auto* buffer : {&batch_->numbers, &batch_->called_numbers}) {
+    if (buffer->size() > kMostSpareNumbers) *buffer = AlignedVector<double>();
+  }
+  batch_->spare->push_back(batch_);
+}
+
 Evaluator::Evaluator(const Problem& problem, const Settings& settings, Executor& executor,
-                     Spread* spread, bool is_shared, bool remembers)
+                     bool remembers_points)
     : problem_(&problem),
       scorer_(problem.goal.get(), problem.outputs, settings),
       executor_(&executor),
-      spread_(spread),
       dim_(problem.space.box.dim()),
       kept_outputs_(problem.outputs.residuals_are_optional ? problem.outputs.named
                                                            : problem.outputs.all()),
-      is_shared_(is_shared),
-      replay_(no_records()) {
-  if (remembers) memo_.emplace(kept_outputs_);
+      may_break_down_(!problem.objective || problem.objective->may_break_down()),
+      cache_(kept_outputs_, remembers_points),
+      point_(dim_) {}
+
+bool Evaluator::add_earlier_call(Key key, std::span<const double> point,
+                                 std::span<const double> outputs) {
+  const EvaluationCache::Hash hash = EvaluationCache::hash_of(point);
+  EvaluationCache::Place place = cache_.find_point(hash);
+  if (!place || cache_.key(place) != key) place = cache_.find_call(hash, key);
+  const bool is_new = !place;
+  // The search's points are remembered when it asks for them again, so that they keep their order.
+  if (!place && key >= kClosingKeys && !cache_.find_point(hash))
+    place = cache_.add_point(hash, key);
+  if (!place) place = cache_.add_call(hash, key);
+  std::ranges::copy(outputs, cache_.fill(place));
+  if (key < kClosingKeys) expect_replay_until(key);
+  return is_new;
 }
 
-void Evaluator::replay(Records records) {
-  if (replay_.size() > 0) records.append(replay_);
-  replay_ = std::move(records);
-  replay_.put_in_order();
-  for (std::size_t i = 0; i < replay_.size(); ++i) {
-    if (replay_.key_of(i) < kEpilogueKeys) last_replayed_ = replay_.key_of(i);
-  }
-}
-
-bool Evaluator::try_at_once(const PointBatch& batch, Count& count) {
-  if (spread_ == nullptr || !spread_->is_immediate(is_shared_) || !scorer_.is_plain() ||
-      problem_->encoding || memo_ || !queue_.empty() || batch.first <= last_replayed_) {
+bool Evaluator::try_at_once(const Block& points, double* energies, Key first, bool is_shared) {
+  if (!scorer_.is_plain() || problem_->encoding || cache_.remembers_points() || keeps_calls_ ||
+      !queue_.empty() || first <= last_replayed_) {
     return false;
   }
-  const Block& points = batch.points;
-  spread_->at_once().evaluate(points, row_beside(points, batch.energies), {batch.first});
-  const Screening screening = scorer_.score_plain(batch.energies, points);
-  count.tally.evaluations += static_cast<std::int64_t>(points.count);
-  count.tally.failures += static_cast<std::int64_t>(screening.failures);
-  if (screening.lowest > count.tally.best.energy || screening.lowest == kInfinity) return true;
-  const auto lane =
-      std::find(batch.energies, batch.energies + points.count, screening.lowest) - batch.energies;
-  note_best(count, points, {}, static_cast<std::size_t>(lane), {screening.lowest, 0.0},
-            batch.first + lane);
+  Inline* at_once = executor_->at_once(is_shared);
+  if (at_once == nullptr) return false;
+  at_once->evaluate(points, row_beside(points, energies), {first});
+  for (std::size_t lane = 0; may_break_down_ && lane < points.count; ++lane) {
+    tally_.note_answer(first + static_cast<Key>(lane), is_breakdown_mark(energies[lane]));
+  }
+  const Screening screening = scorer_.score_plain(energies, points);
+  tally_.counted.merge(
+      {static_cast<std::int64_t>(points.count), static_cast<std::int64_t>(screening.failures)});
+  if (screening.lowest > tally_.best.energy || screening.lowest == kInfinity) return true;
+  const auto lane = std::find(energies, energies + points.count, screening.lowest) - energies;
+  note_best(points, {}, static_cast<std::size_t>(lane), {screening.lowest, 0.0}, first + lane);
   return true;
 }
 
-Passage& Evaluator::open(const PointBatch& batch, bool is_legal) {
-  if (spare_.empty()) spare_.push_back(std::make_unique<Passage>());
-  Passage& passage = *queue_.emplace_back(std::move(spare_.back()));
+BatchRef Evaluator::new_batch() {
+  if (spare_.empty()) spare_.push_back(&batches_.emplace_back());
+  PendingBatch& batch = *spare_.back();
   spare_.pop_back();
-  passage.batch = batch;
-  passage.sources.clear();
-  passage.slots_.clear();
-  passage.is_cut = false;
-  passage.work_.unfinished = 0;
-  passage.work_.is_finished.clear();
+  batch.spare = &spare_;
+  batch.need = Need::scores;
+  batch.sources.clear();
+  batch.places.clear();
+  batch.context = nullptr;
+  batch.is_cut = batch.is_piece = batch.is_heard = false;
+  batch.is_shared = true;
+  batch.new_points = 0;
+  batch.work.unfinished = 0;
+  batch.work.is_finished.clear();
+  return BatchRef(&batch);
+}
 
-  const Block& points = batch.points;
+void Evaluator::prepare(PendingBatch& batch, const Block& points, const CoordinateMap& map,
+                        double* energies) {
   const GoalShape& shape = scorer_.shape();
   const bool is_plain = scorer_.is_plain();
-  const bool decodes = problem_->encoding && !is_legal;
-  const std::size_t residuals = batch.wants_residuals ? shape.residuals : 0;
+  const std::size_t residuals = batch.need == Need::residuals ? shape.residuals : 0;
   const std::size_t outputs = residuals > 0 ? problem_->outputs.all() : kept_outputs_;
-  const std::size_t rows =
-      (decodes ? dim_ : 0) + (is_plain ? 0 : outputs + 1 + shape.constraints() + residuals);
-  passage.numbers_.resize(std::max(passage.numbers_.size(), rows * points.stride));
-  double* next = passage.numbers_.data();
+  const std::size_t rows = 1 + (map.free.empty() ? 0 : dim_) + (map.encoding ? dim_ : 0) +
+                           (is_plain ? 0 : outputs + 1 + shape.constraints() + residuals);
+  batch.numbers.resize(std::max(batch.numbers.size(), rows * points.stride));
+  double* next = batch.numbers.data();
   const auto take = [&](std::size_t count) {
     return Block{std::exchange(next, next + count * points.stride), count, points.count,
                  points.stride};
   };
 
-  passage.values = decodes ? take(dim_) : points;
-  if (decodes) problem_->encoding->decode(points, passage.values);
-  passage.outputs = is_plain ? row_beside(points, batch.energies) : take(outputs);
-  if (is_plain) return passage;
-  passage.violations_ = take(1).data;
-  passage.batch.violations = shape.constraints() > 0 ? passage.violations_ : nullptr;
-  passage.batch.constraints = take(shape.constraints());
-  passage.batch.residuals = take(residuals);
-  scorer_.screen(passage.values, passage.batch.constraints, passage.violations_);
-  return passage;
+  batch.values = points;
+  if (!map.free.empty()) map.expand(points, batch.values = take(dim_));
+  if (map.encoding != nullptr) {
+    const Block coordinates = std::exchange(batch.values, take(dim_));
+    map.encoding->decode(coordinates, batch.values);
+  }
+  Results& results = batch.results = {points, energies != nullptr ? energies : take(1).data};
+  batch.outputs = is_plain ? row_beside(points, results.energies) : take(outputs);
+  if (is_plain) return;
+  batch.violations = take(1).data;
+  if (shape.constraints() > 0) results.violations = batch.violations;
+  results.constraints = take(shape.constraints());
+  results.residuals = take(residuals);
+  results.outputs = batch.outputs;
+  results.outputs.dim = problem_->outputs.named;
+  scorer_.screen(batch.values, results.constraints, batch.violations);
 }
 
-void Evaluator::submit(const PointBatch& batch, bool is_legal) {
-  Passage& passage = open(batch, is_legal);
-  Work& work = passage.work_;
-  work.points = passage.values;
-  work.outputs = passage.outputs;
-  work.keys = {batch.first};
-  work.is_shared = is_shared_ || is_legal;
+void Evaluator::submit(BatchRef reference, Key first) {
+  PendingBatch& batch = *queue_.emplace_back(std::move(reference));
+  batch.first = first;
+  Work& work = batch.work;
+  work.points = batch.values;
+  work.outputs = batch.outputs;
+  work.keys = {first};
+  work.is_shared = batch.is_shared;
 
-  const auto count = static_cast<std::int64_t>(batch.points.count);
-  if (is_legal || memo_ || scorer_.shape().free_inequalities > 0 || count > allowance_ ||
-      batch.first <= last_replayed_) {
-    choose_sources(passage, is_legal);
-    pack_called(passage);
+  const auto count = static_cast<std::int64_t>(batch.values.count);
+  if (cache_.remembers_points() || keeps_calls_ || scorer_.shape().free_inequalities > 0 ||
+      has_cut_ || count > std::min(evaluations_left(), calls_left_) || first <= last_replayed_) {
+    batch.places.resize(batch.values.count);
+    for (std::size_t lane = 0; lane < batch.values.count; ++lane) {
+      batch.sources.push_back(has_cut_ ? Source::cut : choose_source(batch, lane));
+      has_cut_ = batch.sources.back() == Source::cut;
+    }
+    batch.is_cut = has_cut_;
+    pack_called(batch);
   } else {
-    allowance_ -= count;
+    submitted_ += count;
+    calls_left_ -= count;
   }
-  passage.memo_size_ = memo_ ? memo_->size() : 0;
   work.unfinished = work.points.count;
   if (work.unfinished > 0) executor_->submit(work);
 }
 
-void Evaluator::choose_sources(Passage& passage, bool is_legal) {
-  const Block& values = passage.values;
-  // Residuals that are not kept are cheap to compute again.
-  const bool is_kept = passage.outputs.dim == kept_outputs_;
-  const bool is_discrete = problem_->space.size.has_value();
-  passage.slots_.assign(values.count, Passage::kNoSlot);
-
-  const auto source_of = [&](std::size_t lane) {
-    if (has_cut_ && !is_legal) return Source::cut;
-    const bool is_screened = !scorer_.is_plain() && passage.violations_[lane] > 0.0;
-    if (is_screened && !is_discrete) return Source::screened;
-
-    Memo::Print print{};
-    std::optional<std::size_t> slot;
-    if (memo_) slot = memo_->find(print = memo_->print_of(values, lane));
-    if (slot && is_screened) return Source::screened;
-    if (slot && is_kept) {
-      passage.slots_[lane] = *slot;
-      return Source::remembered;
-    }
-    if (!is_screened && !is_legal) {
-      has_cut_ = allowance_ <= 0;
-      if (has_cut_) return Source::cut;
-      --allowance_;
-    }
-    if (memo_ && !slot) passage.slots_[lane] = memo_->add(print).value_or(Passage::kNoSlot);
-    if (is_screened) return Source::screened;
-
-    const Key key = passage.batch.first + static_cast<Key>(lane);
-    const double* outputs = is_kept ? replay_.find(key, values, lane) : nullptr;
-    if (outputs == nullptr) return Source::called;
-    passage.outputs.write_point(lane, outputs);
-    return Source::replayed;
-  };
-  for (std::size_t lane = 0; lane < values.count; ++lane) {
-    passage.sources.push_back(source_of(lane));
-    passage.is_cut = passage.is_cut || passage.sources.back() == Source::cut;
-  }
+EvaluationCache::Hash Evaluator::hash_of(const Block& values, std::size_t lane) {
+  values.read_point(lane, point_.data());
+  return EvaluationCache::hash_of(point_);
 }
 
-void Evaluator::pack_called(Passage& passage) const {
-  const auto count = static_cast<std::size_t>(std::ranges::count(passage.sources, Source::called));
-  if (count == passage.values.count) return;
+/// Also sets the lane's place in the cache: where its outputs come from, or where they will go.
+Source Evaluator::choose_source(PendingBatch& batch, std::size_t lane) {
+  const bool is_screened = !scorer_.is_plain() && batch.violations[lane] > 0.0;
+  // In a discrete space even a screened point is remembered, to tell when all have been tried.
+  if (is_screened && !problem_->space.size) return Source::screened;
+
+  const Key key = batch.key(lane);
+  const bool may_be_replayed = expects_replay(key);
+  const bool is_hashed = cache_.remembers_points() || keeps_calls_ || may_be_replayed;
+  const EvaluationCache::Hash hash =
+      is_hashed ? hash_of(batch.values, lane) : EvaluationCache::Hash();
+  // Residuals that the cache does not hold are cheap to compute again.
+  const bool is_held = batch.outputs.dim == kept_outputs_;
+  EvaluationCache::Place& place = batch.places[lane];
+  const EvaluationCache::Place remembered = cache_.find_point(hash);
+  const bool is_new = !remembered || cache_.key(remembered) == key;
+  if (!is_new && is_screened) return Source::screened;
+  if (!is_new && is_held && batch.need != Need::repeat) {
+    place = remembered;
+    return Source::cached;
+  }
+
+  EvaluationCache::Place earlier = is_new ? remembered : EvaluationCache::Place();
+  if (!earlier && may_be_replayed) earlier = cache_.find_call(hash, key);
+  const bool is_replayed = earlier && is_held && cache_.is_filled(earlier);
+  if (!is_screened) {
+    if (evaluations_left() == 0 || (!is_replayed && calls_left_ <= 0)) return Source::cut;
+    submitted_ += 1;
+    calls_left_ -= is_replayed ? 0 : 1;
+  }
+  if (is_replayed) batch.outputs.write_point(lane, cache_.outputs(earlier));
+
+  if (is_new) place = remembered ? remembered : cache_.add_point(hash, key);
+  batch.new_points += place ? 1 : 0;
+  if (is_screened) return Source::screened;
+  if (!place && keeps_calls_) place = earlier ? earlier : cache_.add_call(hash, key);
+  return is_replayed ? Source::replayed : Source::called;
+}
+
+void Evaluator::pack_called(PendingBatch& batch) const {
+  const auto count = static_cast<std::size_t>(std::ranges::count(batch.sources, Source::called));
+  if (count == batch.values.count) return;
   const std::size_t stride = round_up(count, kLaneGroup);
-  passage.called_numbers_.assign((dim_ + passage.outputs.dim) * stride, 0.0);
-  Work& work = passage.work_;
-  work.points = {passage.called_numbers_.data(), dim_, count, stride};
-  work.outputs = {work.points.row(dim_), passage.outputs.dim, count, stride};
-  passage.called_keys_.clear();
-  for (std::size_t lane = 0; lane < passage.values.count; ++lane) {
-    if (passage.sources[lane] != Source::called) continue;
-    copy_lane(passage.values, lane, work.points, passage.called_keys_.size());
-    passage.called_keys_.push_back(passage.batch.first + static_cast<Key>(lane));
+  batch.called_numbers.assign((dim_ + batch.outputs.dim) * stride, 0.0);
+  Work& work = batch.work;
+  work.points = {batch.called_numbers.data(), dim_, count, stride};
+  work.outputs = {work.points.row(dim_), batch.outputs.dim, count, stride};
+  batch.called_keys.clear();
+  for (std::size_t lane = 0; lane < batch.values.count; ++lane) {
+    if (batch.sources[lane] != Source::called) continue;
+    copy_lane(batch.values, lane, work.points, batch.called_keys.size());
+    batch.called_keys.push_back(batch.key(lane));
   }
-  work.keys = {0, passage.called_keys_.data()};
+  work.keys = {0, batch.called_keys.data()};
 }
 
-void Evaluator::gather_outputs(Passage& passage) {
-  const Work& work = passage.work_;
-  const Block& outputs = passage.outputs;
-  if (work.unfinished > 0 && passage.sources.empty()) {
-    passage.sources.assign(outputs.count, Source::called);
+void Evaluator::gather_outputs(PendingBatch& batch) {
+  const Work& work = batch.work;
+  const Block& outputs = batch.outputs;
+  if (work.unfinished > 0 && batch.sources.empty()) {
+    batch.sources.assign(outputs.count, Source::called);
+    batch.places.resize(outputs.count);
   }
   std::size_t called = 0;
-  for (std::size_t lane = 0; lane < passage.sources.size(); ++lane) {
-    Source& source = passage.sources[lane];
+  for (std::size_t lane = 0; lane < batch.sources.size(); ++lane) {
+    Source& source = batch.sources[lane];
     if (source == Source::called) {
-      const bool is_abandoned =
-          work.unfinished > 0 && (work.is_finished.empty() || work.is_finished[called] == 0);
-      if (is_abandoned) source = Source::cut;
-      passage.is_cut = passage.is_cut || is_abandoned;
-      copy_lane(work.outputs, called++, outputs, lane);
+      if (work.unfinished > 0 && (work.is_finished.empty() || work.is_finished[called] == 0)) {
+        source = Source::cut;
+        batch.is_cut = true;
+      }
+      if (work.outputs.data != outputs.data) copy_lane(work.outputs, called, outputs, lane);
+      ++called;
     }
-    const std::size_t slot = passage.slots_.empty() ? Passage::kNoSlot : passage.slots_[lane];
-    if (source == Source::remembered) {
-      outputs.write_point(lane, memo_->outputs(slot));
-    } else if (!passage.is_counted(lane)) {
-      for (std::size_t k = 0; k < outputs.dim; ++k) outputs.row(k)[lane] = kNoOutput;
-    } else if (slot != Passage::kNoSlot) {
-      for (std::size_t k = 0; k < kept_outputs_; ++k)
-        memo_->outputs(slot)[k] = outputs.row(k)[lane];
+    const EvaluationCache::Place place = batch.places[lane];
+    if (source == Source::cached) {
+      outputs.write_point(lane, cache_.outputs(place));
+      continue;
     }
+    for (std::size_t k = 0; !batch.is_counted(lane) && k < outputs.dim; ++k) {
+      outputs.row(k)[lane] = std::numeric_limits<double>::quiet_NaN();
+    }
+    if (!place || source == Source::cut) continue;
+    double* kept = cache_.fill(place);
+    for (std::size_t k = 0; k < kept_outputs_; ++k) kept[k] = outputs.row(k)[lane];
   }
 }
 
-const Passage& Evaluator::take_oldest(Count& count) {
-  Passage& passage = *spare_.emplace_back(std::move(queue_.front()));
-  queue_.pop_front();
-  gather_outputs(passage);
+void Evaluator::score(PendingBatch& batch) const {
   if (scorer_.is_plain()) {
-    scorer_.score_plain(passage.batch.energies, passage.values);
+    scorer_.score_plain(batch.results.energies, batch.values);
   } else {
-    scorer_.score(passage.values, passage.outputs, passage.batch, passage.violations_);
+    scorer_.score(batch.values, batch.outputs, batch.results, batch.violations);
   }
-  add_to(count, passage);
-  told_slots_ = passage.memo_size_;
-  return passage;
 }
 
-void Evaluator::add_to(Count& count, const Passage& passage) const {
-  const PointBatch& batch = passage.batch;
+BatchRef Evaluator::take_oldest() {
+  BatchRef batch = std::move(queue_.front());
+  queue_.pop_front();
+  gather_outputs(*batch);
+  // A plain objective's scores replace its outputs.
+  for (std::size_t lane = 0; may_break_down_ && lane < batch->values.count; ++lane) {
+    if (!batch->is_counted(lane)) continue;
+    tally_.note_answer(batch->key(lane), is_breakdown_mark(batch->outputs.data[lane]));
+  }
+  score(*batch);
+  count(*batch);
+  return batch;
+}
+
+void Evaluator::count(const PendingBatch& batch) {
   std::size_t best_lane = 0;
   Score best;
-  for (std::size_t lane = 0; lane < batch.points.count; ++lane) {
-    if (passage.source(lane) == Source::cut) continue;
-    const Score score = batch.score(lane);
-    if (passage.is_counted(lane)) {
-      count.tally.evaluations += 1;
-      count.tally.failures += score.has_value() ? 0 : 1;
-    }
+  for (std::size_t lane = 0; lane < batch.values.count; ++lane) {
+    const Source source = batch.source(lane);
+    if (source == Source::cut) continue;
+    const Score score = batch.results.score(lane);
+    if (source <= Source::replayed) tally_.counted.add(!score.has_value());
+    if (source == Source::replayed) tally_.replayed.add(!score.has_value());
     if (!(score < best)) continue;
     best = score;
     best_lane = lane;
   }
-  note_best(count, passage.values, scorer_.is_plain() ? Block() : passage.outputs, best_lane, best,
-            batch.first + static_cast<Key>(best_lane));
+  tally_.new_points += batch.new_points;
+  if (batch.need == Need::repeat) return;
+  note_best(batch.values, batch.results.outputs, best_lane, best, batch.key(best_lane));
 }
 
-void Evaluator::note_best(Count& count, const Block& values, const Block& outputs, std::size_t lane,
-                          const Score& score, Key key) const {
-  if (!count.tally.is_beaten_by(score, key)) return;
-  count.tally.best = count.best.score = score;
-  count.tally.best_key = key;
-  count.best.point.resize(dim_);
-  values.read_point(lane, count.best.point.data());
-  count.best.outputs.resize(score.has_value() ? std::min(outputs.dim, problem_->outputs.named) : 0);
-  for (std::size_t k = 0; k < count.best.outputs.size(); ++k) {
-    count.best.outputs[k] = outputs.row(k)[lane];
-  }
+void Evaluator::note_best(const Block& values, const Block& outputs, std::size_t lane,
+                          const Score& score, Key key) {
+  if (!tally_.is_beaten_by(score, key)) return;
+  tally_.best = tally_best_.score = score;
+  tally_.best_key = key;
+  tally_best_.point.resize(dim_);
+  values.read_point(lane, tally_best_.point.data());
+  tally_best_.outputs.resize(score.has_value() ? outputs.dim : 0);
+  if (score.has_value()) outputs.read_point(lane, tally_best_.outputs.data());
 }
 
-const Passage& Evaluator::remember(const PointBatch& batch, const Records& known, Count& count) {
-  // Decoding need not give back every bit of a point.
-  BlockBuffer legal(dim_, batch.points.count);
-  PointBatch exact = batch;
-  exact.points = legal.view();
-  for (std::size_t lane = 0; lane < batch.points.count; ++lane) {
-    exact.points.write_point(lane, known.point(lane).data());
+void Evaluator::take_known(PendingBatch& batch) {
+  for (std::size_t lane = 0; lane < batch.values.count; ++lane) {
+    const EvaluationCache::Hash hash = hash_of(batch.values, lane);
+    if (cache_.find_point(hash)) continue;
+    const EvaluationCache::Place place = cache_.add_point(hash, EvaluationCache::kNoKey);
+    if (place) batch.outputs.read_point(lane, cache_.fill(place));
   }
-  Passage& passage = open(exact, true);
-  passage.sources.assign(batch.points.count, Source::replayed);
-  passage.slots_.assign(batch.points.count, Passage::kNoSlot);
-  for (std::size_t lane = 0; lane < batch.points.count; ++lane) {
-    passage.outputs.write_point(lane, known.outputs(lane).data());
-    if (!memo_) continue;
-    const Memo::Print print = memo_->print_of(exact.points, lane);
-    if (!memo_->find(print)) passage.slots_[lane] = memo_->add(print).value_or(Passage::kNoSlot);
-  }
-  passage.memo_size_ = memo_ ? memo_->size() : 0;
-  take_oldest(count);
-  commit();
-  passage.batch.points = passage.values = batch.points;
-  return passage;
-}
-
-void Evaluator::state(const Fields& fields) {
-  if (!memo_) return;
-  fields("memo", *memo_);
-  if (fields.is_loading()) told_slots_ = memo_->size();
+  batch.first = 0;
+  batch.sources.assign(batch.values.count, Source::cached);
+  score(batch);
+  count(batch);
 }
 
 }  // namespace kbo

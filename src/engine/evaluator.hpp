@@ -2,141 +2,115 @@
 
 #include <cstdint>
 #include <deque>
-#include <limits>
-#include <memory>
-#include <optional>
+#include <span>
 #include <vector>
 
-#include "engine/executors/executor.hpp"
-#include "engine/memo.hpp"
-#include "engine/point_batch.hpp"
-#include "engine/records.hpp"
+#include "engine/budget.hpp"
+#include "engine/cache.hpp"
+#include "engine/pending_batch.hpp"
 #include "engine/scorer.hpp"
+#include "engine/setup.hpp"
 #include "engine/tally.hpp"
 
 namespace kbo {
 
-class Spread;
-struct Problem;
+class Inline;
 
-/// Where a point's outputs come from.
-enum class Source : std::uint8_t {
-  called,
-  /// A call before the resume. It counts.
-  replayed,
-  /// The same point under an earlier key. It costs nothing.
-  remembered,
-  /// A free inequality keeps it from the objective.
-  screened,
-  /// It lies beyond the budget, or its evaluation was abandoned.
-  cut,
-};
-
-/// A batch between its ask() and its tell().
-struct Passage {
-  [[nodiscard]] Source source(std::size_t lane) const {
-    return sources.empty() ? Source::called : sources[lane];
-  }
-  [[nodiscard]] bool is_counted(std::size_t lane) const { return source(lane) <= Source::replayed; }
-
-  PointBatch batch{};
-  /// Its points as legal values.
-  Block values{};
-  Block outputs{};
-  /// By lane; empty if all are called.
-  std::vector<Source> sources{};
-  /// Some point has no outputs, so it cannot be told.
-  bool is_cut = false;
-
- private:
-  friend class Evaluator;
-  static constexpr std::size_t kNoSlot = std::numeric_limits<std::size_t>::max();
-
-  Work work_{};
-  double* violations_ = nullptr;
-  /// By lane, its place in the memo.
-  std::vector<std::size_t> slots_{};
-  std::size_t memo_size_ = 0;
-  std::vector<Key> called_keys_{};
-  AlignedVector<double> numbers_{};
-  AlignedVector<double> called_numbers_{};
-};
-
-/// The one gate to the objective. It decodes a batch, keeps back what need not or must not be
-/// evaluated, hands the rest to an executor, and scores and counts batches in the order of asking.
+/// The one gate to the objective, with the one queue. It decodes a batch, answers what it can from
+/// the cache, hands the rest to an executor, and scores and counts batches in the order of asking.
 class Evaluator {
  public:
-  /// `problem` and `executor` must outlive it, and `spread` is the executor if that is one.
-  /// `settings.simd` is resolved. With `is_shared`, all ranks submit the same batches.
-  Evaluator(const Problem& problem, const Settings& settings, Executor& executor, Spread* spread,
-            bool is_shared, bool remembers);
+  /// `problem` and `executor` must outlive it. `settings.simd` is resolved.
+  Evaluator(const Problem& problem, const Settings& settings, Executor& executor,
+            bool remembers_points);
 
   [[nodiscard]] const Scorer& scorer() const { return scorer_; }
-  /// Records of this problem, with none in them.
-  [[nodiscard]] Records no_records() const { return {dim_, kept_outputs_}; }
+  [[nodiscard]] EvaluationCache& cache() { return cache_; }
+  [[nodiscard]] const EvaluationCache& cache() const { return cache_; }
+  [[nodiscard]] std::size_t dim() const { return dim_; }
+  /// The outputs that the cache and the ledger hold.
+  [[nodiscard]] std::size_t kept_outputs() const { return kept_outputs_; }
 
-  /// Takes outputs from here, where it finds a point under its key.
-  void replay(Records records);
-  [[nodiscard]] const Records& replayed() const { return replay_; }
-  void end_replay() { replay_ = no_records(); }
-  /// How many more evaluations it may count.
-  void allow(std::int64_t evaluations) { allowance_ = evaluations; }
+  /// Whether the cache also keeps the results that it does not remember by point, for a replay.
+  void keep_calls(bool keeps) { keeps_calls_ = keeps; }
+  /// Enters a call from before a resume. Returns false if the cache had it already.
+  bool add_earlier_call(Key key, std::span<const double> point, std::span<const double> outputs);
+  /// Batches up to this key look for their results in the cache.
+  void expect_replay_until(Key key) { last_replayed_ = std::max(last_replayed_, key); }
+  [[nodiscard]] bool expects_replay(Key key) const { return key <= last_replayed_; }
 
-  /// The fast path: evaluates and counts the batch, if nothing needs to be kept of it.
-  bool try_at_once(const PointBatch& batch, Count& count);
+  /// Evaluations are cut once so many have been submitted in all, or so many new calls.
+  void limit_evaluations(std::int64_t limit) { evaluation_limit_ = limit; }
+  void limit_calls(std::int64_t calls) { calls_left_ = calls; }
+  [[nodiscard]] std::int64_t evaluations_left() const {
+    return std::max<std::int64_t>(evaluation_limit_ - submitted_, 0);
+  }
+  /// Starts a new count of the submitted evaluations. No batch may be out.
+  void count_from(std::int64_t evaluations) {
+    submitted_ = evaluations;
+    has_cut_ = false;
+  }
 
-  void submit(const PointBatch& batch) { submit(batch, false); }
-  /// For legal values that all ranks submit, outside the search and its allowance.
-  void submit_legal(const PointBatch& batch) { submit(batch, true); }
+  /// The fast path for a swarm's cell: evaluates and counts it, if nothing needs to be kept of it.
+  bool try_at_once(const Block& points, double* energies, Key first, bool is_shared);
+
+  BatchRef new_batch();
+  /// Decodes the points, and lays out the results. `energies` may be null.
+  void prepare(PendingBatch& batch, const Block& points, const CoordinateMap& map,
+               double* energies = nullptr);
+  /// Queues a prepared batch under keys from `first`.
+  void submit(BatchRef batch, Key first);
 
   [[nodiscard]] std::size_t batches_out() const { return queue_.size(); }
-  [[nodiscard]] bool oldest_is_ready() const { return queue_.front()->work_.unfinished == 0; }
+  [[nodiscard]] bool oldest_is_ready() const { return queue_.front()->work.unfinished == 0; }
   [[nodiscard]] bool oldest_is_cut() const { return queue_.front()->is_cut; }
+  /// Scores and counts the oldest batch, as far as it is ready.
+  BatchRef take_oldest();
 
-  /// Scores and counts the oldest batch, as far as it is ready. It is valid until the next submit.
-  const Passage& take_oldest(Count& count);
+  /// Scores and remembers a prepared batch whose outputs came from elsewhere. It is not counted.
+  void take_known(PendingBatch& batch);
 
-  /// The batches taken so far have been told, and their step has ended.
-  void commit() {
-    if (memo_) memo_->commit(told_slots_);
-  }
-  /// How many different points those had, if it remembers them.
-  [[nodiscard]] std::size_t distinct_points() const { return memo_ ? memo_->committed() : 0; }
-
-  /// Before any submit: scores evaluations that were made elsewhere, and remembers them. `batch`
-  /// has the same points in the search's coordinates.
-  const Passage& remember(const PointBatch& batch, const Records& known, Count& count);
-
-  void state(const Fields& fields);
+  /// What has been taken since the last restart, and the point behind its best score.
+  [[nodiscard]] Tally& tally() { return tally_; }
+  [[nodiscard]] const Tally& tally() const { return tally_; }
+  [[nodiscard]] Incumbent& tally_best() { return tally_best_; }
+  [[nodiscard]] const Incumbent& tally_best() const { return tally_best_; }
+  /// Only scores better than `best` are candidates from now on.
+  void restart_tally(const Score& best, int rank) { tally_ = {.best = best, .best_rank = rank}; }
 
  private:
-  Passage& open(const PointBatch& batch, bool is_legal);
-  void submit(const PointBatch& batch, bool is_legal);
-  void choose_sources(Passage& passage, bool is_legal);
-  void pack_called(Passage& passage) const;
-  void gather_outputs(Passage& passage);
-  void add_to(Count& count, const Passage& passage) const;
-  void note_best(Count& count, const Block& values, const Block& outputs, std::size_t lane,
-                 const Score& score, Key key) const;
+  Source choose_source(PendingBatch& batch, std::size_t lane);
+  void pack_called(PendingBatch& batch) const;
+  void gather_outputs(PendingBatch& batch);
+  void score(PendingBatch& batch) const;
+  void count(const PendingBatch& batch);
+  void note_best(const Block& values, const Block& outputs, std::size_t lane, const Score& score,
+                 Key key);
+  EvaluationCache::Hash hash_of(const Block& values, std::size_t lane);
 
   const Problem* problem_;
   Scorer scorer_;
   Executor* executor_;
-  Spread* spread_;
   std::size_t dim_;
-  /// The outputs that records and the memo hold.
   std::size_t kept_outputs_;
-  bool is_shared_;
+  bool may_break_down_;
 
-  std::optional<Memo> memo_;
-  std::size_t told_slots_ = 0;
-  Records replay_;
+  EvaluationCache cache_;
+  bool keeps_calls_ = false;
   Key last_replayed_ = -1;
-  std::int64_t allowance_ = std::numeric_limits<std::int64_t>::max();
+
+  std::int64_t submitted_ = 0;
+  std::int64_t evaluation_limit_ = Budget::kUnlimited;
+  std::int64_t calls_left_ = Budget::kUnlimited;
   bool has_cut_ = false;
 
-  std::deque<std::unique_ptr<Passage>> queue_;
-  std::vector<std::unique_ptr<Passage>> spare_;
+  Tally tally_;
+  Incumbent tally_best_;
+  std::vector<double> point_;
+
+  std::deque<PendingBatch> batches_;
+  std::vector<PendingBatch*> spare_;
+  std::deque<BatchRef> queue_;
 };
 
 }  // namespace kbo

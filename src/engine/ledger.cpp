@@ -11,6 +11,7 @@
 #include <utility>
 
 #include "kbo/error.hpp"
+#include "parallel/fault.hpp"
 #include "problem/problem.hpp"
 #include "storage/checksum.hpp"
 #include "storage/format.hpp"
@@ -26,6 +27,17 @@ constexpr double kLeastSecondsWorthNoting = 2e-4;
 
 // A journal is a header and then rows of Records. Each is followed by its checksum.
 using LedgerHeader = std::array<std::uint64_t, 2>;
+constexpr std::size_t kHeaderBytes = sizeof(LedgerHeader) + sizeof(std::uint64_t);
+
+/// What one rank tells the others of its journal. They leave it at zero.
+struct RankNews {
+  std::size_t noted = 0;
+  bool has_failed = false;
+
+  void merge(const RankNews& other) {
+    *this = {noted + other.noted, has_failed || other.has_failed};
+  }
+};
 
 void append_sealed(std::string& bytes, std::span<const std::byte> entry, std::uint64_t run_id) {
   const std::string_view text(reinterpret_cast<const char*>(entry.data()), entry.size());
@@ -52,15 +64,18 @@ Ledger::Ledger(Plan plan, const Scorer& scorer, const Communicator& ranks)
       scorer_(&scorer),
       scratch_(plan_.dim, plan_.outputs),
       unsure_(scratch_) {
-  std::uint64_t launch = 0;
   if (ranks.is_root()) {
-    for (const std::string& path : list_journals(plan_.folder, kLedgerExtension)) {
+    for (const std::string& path : ledger_journals(plan_.folder)) {
       const std::string name = std::filesystem::path(path).filename();
-      launch = std::max<std::uint64_t>(launch, std::strtoull(name.c_str(), nullptr, 10) + 1);
+      launch_ = std::max<std::uint64_t>(launch_, std::strtoull(name.c_str(), nullptr, 10) + 1);
     }
   }
-  journal_ = Journal(fmt::format("{}/{:06}-{}{}", plan_.folder, ranks.broadcast(launch),
-                                 ranks.rank(), kLedgerExtension));
+  launch_ = ranks.broadcast(launch_);
+  journal_ = Journal(journal_path(ranks.rank()));
+}
+
+std::string Ledger::journal_path(int rank) const {
+  return fmt::format("{}/{:06}-{}{}", plan_.folder, launch_, rank, kLedgerExtension);
 }
 
 bool Ledger::is_slow(double seconds) { return seconds >= kLeastSecondsWorthNoting; }
@@ -81,7 +96,8 @@ void Ledger::note(const Block& points, const Block& outputs, std::size_t lane,
                   const Circumstances& how) {
   scratch_.clear();
   scratch_.add(how.key, points, outputs, lane);
-  const Score score = scorer_->score_one(scratch_.point(0), scratch_.outputs(0));
+  const Score score =
+      how.score ? *how.score : scorer_->score_one(scratch_.point(0), scratch_.outputs(0));
   using Status = Records::Status;
   const Status failure = how.is_timeout ? Status::timeout : Status::failed;
   constexpr double kNoValue = std::numeric_limits<double>::quiet_NaN();
@@ -93,71 +109,91 @@ void Ledger::note(const Block& points, const Block& outputs, std::size_t lane,
   row[Records::seconds] = how.seconds;
   row[Records::value] = score.has_value() ? scorer_->value_of(score.energy) : kNoValue;
   row[Records::violation] = score.has_value() ? score.violation : kNoValue;
-  write(scratch_, 0, 1);
+  append(scratch_);
 }
 
-void Ledger::adopt(const Records& records) {
-  const std::size_t piece = rows_per_piece(records.width() * sizeof(double));
-  for (std::size_t first = 0; first < records.size(); first += piece) {
-    write(records, first, std::min(first + piece, records.size()));
-  }
-}
-
-void Ledger::write(const Records& records, std::size_t first, std::size_t last) {
+void Ledger::append(const Records& records) {
   bytes_.clear();
-  if (!std::exchange(has_header_, true)) {
+  if (noted_ == 0) {
     const LedgerHeader header = {plan_.dim, plan_.outputs};
     append_sealed(bytes_, std::as_bytes(std::span(header)), plan_.run_id);
   }
-  for (std::size_t i = first; i < last; ++i) {
+  noted_ += records.size();
+  for (std::size_t i = 0; i < records.size(); ++i) {
     append_sealed(bytes_, std::as_bytes(records.row(i)), plan_.run_id);
   }
   on_disk([&] { journal_.append(bytes_); });
-  for (std::size_t i = first; has_warned_ && i < last; ++i) {
-    std::ranges::copy(records.row(i), unsure_.add().begin());
-  }
+  if (has_warned_) unsure_.append(records);
 }
 
-void Ledger::read_all(Records& records) const {
-  read_ledger(plan_.folder, plan_.run_id, records);
-  records.append(unsure_);
-  records.put_in_order();
+EvaluationTable Ledger::collect(const Communicator& ranks) {
+  // NFS shows another host's writes only once they have been synced.
+  if (!ranks.is_root()) on_disk([&] { journal_.sync(); });
+  std::vector<RankNews> news(static_cast<std::size_t>(ranks.size()));
+  news[static_cast<std::size_t>(ranks.rank())] = {noted_, has_warned_};
+  ranks.merge(std::span(news));
+
+  EvaluationTable table(plan_.dim, plan_.outputs);
+  std::vector<int> unseen;
+  on_root(ranks, [&] {
+    table.add_ledger(plan_.folder, plan_.run_id);
+    table.add_records(unsure_);
+    for (int rank = 1; rank < ranks.size(); ++rank) {
+      const RankNews& own = news[static_cast<std::size_t>(rank)];
+      if (own.has_failed || JournalReader(journal_path(rank), plan_.run_id).rows() < own.noted) {
+        unseen.push_back(rank);
+      }
+    }
+  });
+  ranks.broadcast_list(unseen);
+  for (const int rank : unseen) {
+    Records sent(plan_.dim, plan_.outputs);
+    if (rank == ranks.rank()) {
+      JournalReader own(journal_.path(), plan_.run_id);
+      std::vector<double> row(sent.width());
+      for (std::size_t place = 0; place < own.rows(); ++place) {
+        if (own.read(place, row)) std::ranges::copy(row, sent.add().begin());
+      }
+      sent.append(unsure_);
+    }
+    sent.broadcast(ranks, rank);
+    if (ranks.is_root()) table.add_records(std::move(sent));
+  }
+  return table;
+}
+
+void Ledger::remove(const Communicator& ranks) const {
+  if (ranks.is_root()) remove_ledger(plan_.folder);
+  ranks.barrier();
+  // A folder that is still there is on another host's own disk.
+  if (noted_ > 0 && std::filesystem::exists(journal_.path())) remove_ledger(plan_.folder);
 }
 
 void Ledger::rest() {
   on_disk([&] { journal_.sync_if_due(); });
 }
 
-std::size_t read_ledger(const std::string& folder, std::uint64_t run_id, Records& records,
-                        Key first) {
-  const std::vector<std::string> paths = list_journals(folder, kLedgerExtension);
-  std::uintmax_t bytes = 0;
-  for (const std::string& path : paths) {
-    std::error_code error;
-    const std::uintmax_t size = std::filesystem::file_size(path, error);
-    bytes += error ? 0 : size;
-  }
-  // Growing by doubling would take three times the memory.
-  if (records.dim() > 0)
-    records.reserve(records.size() + bytes / (records.width() * sizeof(double)));
+JournalReader::JournalReader(const std::string& path, std::uint64_t run_id)
+    : file_(path, std::ios::binary), run_id_(run_id) {
+  LedgerHeader header{};
+  if (!read_sealed(file_, std::as_writable_bytes(std::span(header)), run_id)) return;
+  shape_ = Records(header[0], header[1]);
+  std::error_code error;
+  const std::uintmax_t bytes = std::filesystem::file_size(path, error);
+  if (!error) rows_ = (bytes - kHeaderBytes) / ((shape_.width() + 1) * sizeof(double));
+}
 
-  std::size_t sound = 0;
-  for (const std::string& path : paths) {
-    std::ifstream file(path, std::ios::binary);
-    LedgerHeader header{};
-    if (!read_sealed(file, std::as_writable_bytes(std::span(header)), run_id)) continue;
-    if (records.dim() == 0) records = Records(header[0], header[1]);
-    if (header != LedgerHeader{records.dim(), records.outputs()}) continue;
-
-    // Rows have one length, so a damaged one costs no other.
-    for (std::vector<double> row(records.width()); file;) {
-      if (!read_sealed(file, std::as_writable_bytes(std::span(row)), run_id)) continue;
-      ++sound;
-      if (row[Records::key] < static_cast<double>(first)) continue;
-      std::ranges::copy(row, records.add().begin());
-    }
+bool JournalReader::read(std::size_t place, std::span<double> row) {
+  if (place != next_) {
+    file_.seekg(
+        static_cast<std::streamoff>(kHeaderBytes + place * (row.size() + 1) * sizeof(double)));
   }
-  return sound;
+  next_ = place + 1;
+  return read_sealed(file_, std::as_writable_bytes(row), run_id_);
+}
+
+std::vector<std::string> ledger_journals(const std::string& folder) {
+  return list_journals(folder, kLedgerExtension);
 }
 
 void remove_ledger(const std::string& folder) { remove_journals(folder, kLedgerExtension); }

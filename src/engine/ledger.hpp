@@ -1,11 +1,13 @@
 #pragma once
 
 #include <cstdint>
+#include <fstream>
 #include <optional>
 #include <span>
 #include <string>
 #include <utility>
 
+#include "engine/evaluation_table.hpp"
 #include "engine/records.hpp"
 #include "engine/scorer.hpp"
 #include "kbo/warning.hpp"
@@ -46,6 +48,8 @@ class Ledger {
     std::size_t worker = 0;
     double seconds = 0.0;
     bool is_timeout = false;
+    /// If the executor has needed it already.
+    std::optional<Score> score{};
   };
 
   /// Collective. `scorer` must outlive the ledger.
@@ -57,11 +61,13 @@ class Ledger {
 
   /// Notes a lane. A disk that takes no more gives a warning, and gets all once it has room again.
   void note(const Block& points, const Block& outputs, std::size_t lane, const Circumstances& how);
-  /// Notes what earlier launches stored elsewhere.
-  void adopt(const Records& records);
-  /// Appends all ranks' records and puts them in order. It includes those that this rank could not
-  /// write.
-  void read_all(Records& records) const;
+  /// Notes whole records, such as those that earlier launches stored elsewhere.
+  void append(const Records& records);
+  /// Collective, at the run's end: the root gets the records of all ranks and launches. That
+  /// includes those that a rank could not write, or wrote where the root cannot see them.
+  EvaluationTable collect(const Communicator& ranks);
+  /// Collective: deletes the journals, once a file has their records.
+  void remove(const Communicator& ranks) const;
   /// For a moment without news.
   void rest();
 
@@ -69,28 +75,46 @@ class Ledger {
   std::optional<Warning> take_warning() { return std::exchange(warning_, std::nullopt); }
 
  private:
-  void write(const Records& records, std::size_t first, std::size_t last);
+  [[nodiscard]] std::string journal_path(int rank) const;
   template <class Action>
   void on_disk(Action action);
 
   Plan plan_;
   const Scorer* scorer_;
+  std::uint64_t launch_ = 0;
   Journal journal_;
   Records scratch_;
   /// What it has noted since the disk first failed.
   Records unsure_;
   std::string bytes_;
   Stopwatch clock_;
-  bool has_header_ = false;
+  /// The records that it has noted in this launch.
+  std::size_t noted_ = 0;
   bool has_warned_ = false;
   std::optional<Warning> warning_;
 };
 
-/// Appends the sound records of a run whose keys are at least `first`. Records without a shape
-/// take that of the ledger. Returns how many it holds under any key.
-std::size_t read_ledger(const std::string& folder, std::uint64_t run_id, Records& records,
-                        Key first = 0);
+/// Reads one of a ledger's journals. Its rows have one length, so a damaged one costs no other.
+class JournalReader {
+ public:
+  JournalReader(const std::string& path, std::uint64_t run_id);
 
+  /// It has no coordinates if the file is not one of this run's journals.
+  [[nodiscard]] const Records& shape() const { return shape_; }
+  [[nodiscard]] std::size_t rows() const { return rows_; }
+  /// Returns whether the row is whole and sound.
+  bool read(std::size_t place, std::span<double> row);
+
+ private:
+  std::ifstream file_;
+  std::uint64_t run_id_;
+  Records shape_;
+  std::size_t rows_ = 0;
+  std::size_t next_ = 0;
+};
+
+/// In the order of their launches.
+std::vector<std::string> ledger_journals(const std::string& folder);
 void remove_ledger(const std::string& folder);
 
 }  // namespace kbo

@@ -1,26 +1,22 @@
+// How the loop takes steps. Its result is in loop_outcome.cpp, and its state in loop_store.cpp.
 #include "engine/loop.hpp"
 
 #include <fmt/format.h>
 
 #include <cmath>
-#include <limits>
-#include <numeric>
+#include <stdexcept>
 #include <utility>
 
+#include "engine/ledger.hpp"
 #include "kbo/error.hpp"
-#include "methods/kinetic/spread.hpp"
 #include "problem/problem.hpp"
-
-// The steps. How a loop is set up, saved and ended is in loop_state.cpp and loop_ending.cpp.
+#include "support/readable.hpp"
 
 namespace kbo {
 namespace {
 
 /// A run gives up when this many evaluations have all failed.
-constexpr std::int64_t kPatience = 1000;
-
-/// A search has stalled once this many points in a row were known or kept from the objective.
-constexpr std::int64_t kMostIdlePoints = 1'000'000;
+constexpr std::int64_t kMostFailuresAtStart = 1000;
 
 /// What a step's first collective carries.
 struct Agreement {
@@ -42,197 +38,134 @@ struct Agreement {
 
 }  // namespace
 
+Loop::Loop(const Problem& problem, Sequence sequence, Executor& executor, Communicator ranks,
+           Fault& fault)
+    : problem_(&problem),
+      ranks_(std::move(ranks)),
+      executor_(&executor),
+      fault_(&fault),
+      evaluator_(problem, sequence.parts.at(0).setup.settings, executor, sequence.remembers_points),
+      budget_(sequence.parts[0].setup.settings.max_evaluations),
+      observers_(std::move(sequence.observers)),
+      judges_its_result_(sequence.judges_its_result) {
+  for (Sequence::Part& part : sequence.parts) parts_.emplace_back(*this, std::move(part));
+  now_.best.point = consensus_point();
+}
+
 bool Loop::advance() {
   if (!has_begun_) begin();
-  if (phase_ == Phase::searching && !search_on()) return false;
-  if (phase_ == Phase::draining && !drain()) return false;
-  if (phase_ == Phase::ending) {
-    if (!close()) return false;
-    fault_->raise_if_any(ranks_);
-    counters_.seconds = earlier_seconds_ + clock_.seconds();
-    phase_ = Phase::done;
+  while (current_ < parts_.size()) {
+    if (!run_part() || !drain()) return false;
+    begin_next_part();
   }
   return true;
 }
 
-bool Loop::search_on() {
-  while (phase_ == Phase::searching) {
-    if (!is_in_step_) {
-      if (const auto reason = reason_to_stop()) {
-        stop(*reason);
-        break;
-      }
-      is_in_step_ = true;
+void Loop::begin() {
+  has_begun_ = true;
+  clock_ = {};
+  earlier_seconds_ = now_.counters.seconds;
+  if (must_take_over_) take_over();
+  now_.distinct_points = evaluator_.cache().count_points(
+      [this](Key key) { return key < next_key_ || key >= kClosingKeys; });
+  evaluator_.count_from(now_.counters.evaluations);
+  evaluator_.restart_tally(now_.best.score, setup().ranks.rank());
+  if (budget_.limit() && !search().step_cost()) {
+    evaluator_.limit_calls(*budget_.limit() - budget_.calls().evaluations);
+  }
+  take_snapshot_if_due();
+  decide_whether_to_stop();
+}
+
+/// Returns false while it waits for the executor, and true once the method has to stop.
+bool Loop::run_part() {
+  Part& part = parts_[current_];
+  while (!is_stopping_) {
+    if (part.step && part.step.is_done()) {
+      end_step(part.step.take());
+    } else if (has_heard_child_) {
+      end_step(true);
+    } else if (!unsubmitted_.empty()) {
+      for (std::size_t i = 0; i < unsubmitted_.size() && !is_stopping_; ++i)
+        submit(unsubmitted_[i]);
+      unsubmitted_.clear();
+    } else if (evaluator_.batches_out() == 0) {
+      if (part.step) throw std::logic_error("a method waits, but for no evaluation");
+      if (is_searching()) is_at_rest_ = false;
+      part.step = part.algorithm->step(part.context);
+    } else if (evaluator_.oldest_is_cut()) {
+      is_searching() ? stop(StopReason::max_evaluations) : void(is_stopping_ = true);
+    } else if (evaluator_.oldest_is_ready()) {
+      hear();
+    } else {
+      return false;
     }
-    if (!(swarm_ != nullptr ? take_swarm_step() : take_step())) return false;
   }
   return true;
 }
 
-bool Loop::has_reached_target(const Score& score) const {
-  const auto& target = setup_.settings.target;
-  // A search for several minima says for itself when all of them are that good.
-  if (setup_.settings.minima && swarm_ == nullptr) return false;
-  return target && score.is_feasible() && score.energy <= evaluator_.scorer().value_of(*target);
+void Loop::ask(const BatchRef& batch) {
+  if (batch->context->is_child()) return unsubmitted_.push_back(batch);
+  submit(batch);
+  hear_at_once();
 }
 
-// Reasons that finish a run come before those that only cut it short.
-std::optional<StopReason> Loop::reason_to_stop() const {
-  const Settings& settings = setup_.settings;
-  if (counters_.step < 0) return std::nullopt;
-  if (has_reached_target(best_.score)) return StopReason::target;
-  // Knowing every value, a search has yet to tell which of them are minima.
-  if (setup_.size && std::cmp_greater_equal(evaluator_.distinct_points(), *setup_.size) &&
-      (!settings.minima || swarm_ != nullptr || search_->verdict() == StopReason::stalled)) {
-    return StopReason::exhausted;
+void Loop::submit(const BatchRef& batch) {
+  const auto count = static_cast<std::int64_t>(batch->results.size());
+  if (lacks_time_ && is_searching() && count > 2 * now_.particle_count &&
+      now_.counters.step >= std::max<std::int64_t>(stored_step_, 0) &&
+      lacks_time_(batch->results.size())) {
+    return stop(StopReason::time_limit);
   }
-  if (const auto verdict = search_->verdict()) return verdict;
-  if (idle_points_ >= kMostIdlePoints) return StopReason::stalled;
-  if (settings.steps && counters_.step >= *settings.steps) return StopReason::max_steps;
-  if (swarm_ != nullptr && counters_.evaluations + swarm_->next_cost() > search_budget_) {
-    return StopReason::max_evaluations;
-  }
-  return agreed_.reason_to_stop();
+  evaluator_.submit(batch, std::exchange(next_key_, next_key_ + count));
+  if (!is_searching()) budget_.note_closing_key(next_key_);
 }
 
-const Passage& Loop::take_oldest() {
-  const std::int64_t failures = count_.tally.failures;
-  const Passage& passage = evaluator_.take_oldest(count_);
-  if (problem_->make_workers) sameness_.note(passage);
-  if (count_.tally.failures == failures || setup_.settings.on_failure != OnFailure::abort) {
-    return passage;
+/// Spares a method a suspension, if the batch that it has just submitted is all that is out.
+void Loop::hear_at_once() {
+  if (evaluator_.batches_out() != 1 || is_stopping_) return;
+  if (evaluator_.oldest_is_ready() && !evaluator_.oldest_is_cut()) hear();
+}
+
+BatchRef Loop::take_oldest() {
+  const std::int64_t failures = evaluator_.tally().counted.failures;
+  BatchRef batch = evaluator_.take_oldest();
+  for (std::size_t i = 0; is_searching() && i < observers_.size(); ++i) observers_[i]->note(*batch);
+  if (evaluator_.tally().counted.failures == failures ||
+      setup().settings.on_failure != OnFailure::abort) {
+    return batch;
   }
   // An executor has already spoken up for a failure that it could see.
   fault_->guard([&] {
     std::size_t lane = 0;
-    while (!passage.is_counted(lane) || passage.batch.score(lane).has_value()) ++lane;
-    throw Error(abort_message(passage.values, lane, ranks_.rank(),
+    while (!batch->is_counted(lane) || batch->results.score(lane).has_value()) ++lane;
+    throw Error(abort_message(batch->values, lane, ranks_.rank(),
                               "an output, a constraint or the value was not a finite number"));
   });
-  return passage;
+  return batch;
 }
 
-bool Loop::take_step() {
-  while (const std::optional<PointBatch> batch = search_->ask()) {
-    const std::size_t points = batch->points.count;
-    if (lacks_time_ && std::cmp_greater(points, 2 * particle_count_) && counters_.step >= 0 &&
-        lacks_time_(points)) {
-      stop(StopReason::time_limit);
-      return true;
+void Loop::hear() {
+  const BatchRef batch = take_oldest();
+  if (batch->first == probe_key_ && batch->need == Need::repeat) return judge_probe(*batch);
+  batch->is_heard = true;
+  Context* const context = batch->context;
+  if (context != nullptr) {
+    const bool wants_origin = recorder_.keeps_history;
+    if (is_searching()) {
+      recorder_.note(batch->results, setup(), wants_origin ? recommendation() : ConstRow());
     }
-    evaluator_.submit(*batch);
+    context->note(*batch);
+    has_heard_child_ = context->is_child();
   }
-  if (evaluator_.oldest_is_cut()) {
-    stop(StopReason::max_evaluations);
-    return true;
-  }
-  if (!evaluator_.oldest_is_ready()) return false;
-  settle(take_oldest().batch);
-  return true;
+  if (batch->waiter) batch->waiter.resume();
+  if (context != nullptr) context->wake_parents();
 }
 
-void Loop::settle(const PointBatch& batch) {
-  const Block& points = batch.points;
-  double lowest = kInfinity;
-  double squared_distances = 0.0;
-  if (keeps_particles_) keep_batch(batch);
-  if (keeps_history_) {
-    const Simd simd = setup_.settings.simd;
-    lowest = row_minimum(simd, batch.energies, points.stride);
-    if (const auto origin = consensus(); origin.size() == points.dim) {
-      squared_distances =
-          deviation_sums(simd, points, origin.data(), setup_.domain.scale.data(), nullptr);
-    }
-  }
-  particle_count_ = static_cast<std::int64_t>(points.count);
-  next_key_ = batch.first + particle_count_;
-  idle_points_ = count_.tally.evaluations > 0 ? 0 : idle_points_ + particle_count_;
-  if (counters_.step >= 0) counters_.particle_steps += particle_count_;
-  search_->tell(batch);
-
-  agree({}, false);
-  if (count_.has_improved()) std::swap(best_, count_.best);
-  note_step(lowest, squared_distances);
-}
-
-void Loop::keep_batch(const PointBatch& batch) {
-  const Block& points = batch.points;
-  const auto count = static_cast<std::int64_t>(points.count);
-  if (latest_batch_.particles() != count || latest_batch_.cells.size() != 1) {
-    latest_batch_ = Swarm(count, std::max<std::int64_t>(count, 2), {points.dim}, {});
-  }
-  const Cell& cell = latest_batch_.cells[0];
-  for (std::size_t k = 0; k < points.dim; ++k) {
-    std::copy_n(points.row(k), points.count, cell.positions().row(k));
-  }
-  std::copy_n(batch.energies, points.count, cell.energies());
-}
-
-bool Loop::take_swarm_step() {
-  tell_what_is_ready();
-  while (const std::optional<PointBatch> batch = swarm_->ask()) {
-    if (evaluator_.try_at_once(*batch, count_)) {
-      swarm_->tell(*batch);
-      continue;
-    }
-    evaluator_.submit(*batch);
-    tell_what_is_ready();
-  }
-  if (evaluator_.batches_out() > 0) return false;
-  executor_->end_step();
-  settle_swarm();
-  return true;
-}
-
-void Loop::tell_what_is_ready() {
-  while (evaluator_.batches_out() > 0 && evaluator_.oldest_is_ready()) {
-    swarm_->tell(take_oldest().batch);
-  }
-}
-
-void Loop::settle_swarm() {
-  const Swarm& swarm = swarm_->swarm();
-  if (counters_.step >= 0) counters_.particle_steps += swarm.particles();
-  const bool had_improved = count_.has_improved();
-  const LowestTwo lowest = agree(swarm_->close_step(), true);
-  particle_count_ = swarm.particles();
-  next_key_ = swarm_->first_key();
-
-  // A new best point rides along as a sum with a single term.
-  const std::size_t dim = swarm.shape.dim;
-  const Tally& tally = count_.tally;
-  const std::size_t outputs =
-      problem_->goal && tally.best.has_value() ? problem_->outputs.named : 0;
-  sums_.clear();
-  if (count_.has_improved()) {
-    best_row_.reset(dim + outputs);
-    if (had_improved && tally.best_rank == setup_.ranks.rank()) {
-      std::vector<double>& row = count_.best.point;
-      row.insert(row.end(), count_.best.outputs.begin(), count_.best.outputs.end());
-      best_row_.add(row);
-    }
-    sums_.push_back(&best_row_);
-  }
-  if (keeps_history_) {
-    sum_squared_distances(swarm, setup_.domain, consensus(), setup_.settings.simd,
-                          squared_distances_);
-    sums_.push_back(&squared_distances_);
-  }
-  swarm_->gather(lowest, sums_);
-  RowSum::combine(setup_.ranks, sums_);
-  swarm_->conclude();
-
-  if (count_.has_improved()) {
-    const std::span<const double> row = best_row_.total();
-    best_.score = tally.best;
-    best_.point.assign(row.begin(), row.end() - static_cast<std::ptrdiff_t>(outputs));
-    best_.outputs.assign(row.end() - static_cast<std::ptrdiff_t>(outputs), row.end());
-  }
-  note_step(lowest.first, keeps_history_ ? squared_distances_.total()[0] : 0.0);
-}
-
-LowestTwo Loop::agree(LowestTwo lowest, bool sums_tally) {
-  Agreement agreement{count_.tally,
+/// The step's first collective. For a swarm that is divided, it also merges the ranks' tallies.
+LowestTwo Loop::agree(const LowestTwo& lowest) {
+  has_agreed_ = true;
+  Agreement agreement{evaluator_.tally(),
                       lowest,
                       executor_->take_timing(),
                       {},
@@ -242,34 +175,174 @@ LowestTwo Loop::agree(LowestTwo lowest, bool sums_tally) {
   if (agreement.faulty_rank != Fault::kNone) fault_->raise(ranks_, agreement.faulty_rank);
   executor_->learn(agreement.timing);
   agreed_ = agreement.requests;
-  // Ranks that each have the whole search have each counted everything.
-  if (!sums_tally || setup_.ranks.size() == 1) return lowest;
-  count_.tally = agreement.tally;
+  // Ranks that each run the whole method have each counted everything.
+  if (parts_[current_].setup.ranks.size() == 1) return lowest;
+  evaluator_.tally() = agreement.tally;
   return agreement.lowest;
 }
 
-void Loop::note_step(double swarm_energy, double squared_distances) {
-  counters_.step += 1;
-  counters_.evaluations += count_.tally.evaluations;
-  counters_.failed_evaluations += count_.tally.failures;
-  counters_.seconds = earlier_seconds_ + clock_.seconds();
-  count_.restart(best_.score, setup_.ranks.rank());
-  evaluator_.commit();
-  batches_out_ = evaluator_.batches_out();
-  is_in_step_ = false;
-  if (counters_.failed_evaluations == counters_.evaluations && counters_.evaluations >= kPatience &&
-      !best_.score.has_value()) {
-    fail_for_lack_of_values(counters_.evaluations);
+/// A step of the run: one of the method's own, or one batch of a child of it.
+void Loop::end_step(bool has_more) {
+  has_heard_child_ = false;
+  if (!has_more && !is_searching()) {
+    is_stopping_ = true;
+    return;
+  }
+  if (!has_agreed_) agree({});
+  has_agreed_ = false;
+  if (!is_searching()) {
+    count_tally();
+    for (Monitor* monitor : monitors_) monitor->notify_closing(*this, agreed_);
+    if (const auto reason = agreed_.reason_to_stop()) stop(*reason);
+    return;
   }
 
-  if (keeps_history_) {
-    const Scorer& scorer = evaluator_.scorer();
-    history_.record({counters_.step, counters_.evaluations, particle_count_,
-                     scorer.value_of(best_.score.energy), scorer.value_of(swarm_energy),
-                     std::sqrt(squared_distances / static_cast<double>(particle_count_))});
+  note_search_step();
+  // A method that has nothing more to do is replayed to its end, rather than stored there.
+  is_at_rest_ = has_more && !parts_.front().step && evaluator_.batches_out() == 0;
+  take_snapshot_if_due();
+  if (now_.counters.step > stored_step_) {
+    for (Monitor* monitor : monitors_) monitor->notify(*this, agreed_);
   }
-  if (keeps_snapshots_) take_snapshot();
-  for (Monitor* monitor : monitors_) monitor->notify(*this, agreed_);
+  has_more ? decide_whether_to_stop() : stop(StopReason::complete);
+}
+
+void Loop::note_search_step() {
+  const Tally& tally = evaluator_.tally();
+  const StepFigures figures = std::exchange(recorder_.figures, {});
+  Counters& counters = now_.counters;
+  if (counters.step >= 0) counters.particle_steps += figures.points;
+  counters.step += 1;
+  counters.seconds = earlier_seconds_ + clock_.seconds();
+  now_.particle_count = figures.points;
+  now_.distinct_points += tally.new_points;
+  now_.idle_points = tally.counted.evaluations > 0 ? 0 : now_.idle_points + figures.points;
+  now_.outage.note_step(tally);
+  count_tally();
+  if (counters.evaluations >= kMostFailuresAtStart && !now_.best.score.has_value() &&
+      counters.failed_evaluations == counters.evaluations) {
+    throw Error(
+        fmt::format("all {} evaluations failed: {}", counters.evaluations, failure_cause(false)));
+  }
+  if (!recorder_.keeps_history) return;
+  const Scorer& scorer = evaluator_.scorer();
+  recorder_.history.record(
+      {counters.step, counters.evaluations, figures.points, scorer.value_of(now_.best.score.energy),
+       scorer.value_of(figures.lowest_energy),
+       std::sqrt(figures.squared_distances / static_cast<double>(figures.points))});
+}
+
+/// Moves the tally into the counts and the best point. What is heard after the search's last step
+/// is kept apart, since a resume goes on from that step.
+void Loop::count_tally() {
+  const Tally& tally = evaluator_.tally();
+  budget_.add_calls({tally.counted.evaluations - tally.replayed.evaluations,
+                     tally.counted.failures - tally.replayed.failures},
+                    !is_searching());
+  const bool is_in_step = is_searching() && !is_stopping_;
+  if (is_in_step) {
+    now_.counters.evaluations += tally.counted.evaluations;
+    now_.counters.failed_evaluations += tally.counted.failures;
+  } else {
+    after_last_step_.merge(tally.counted);
+  }
+  if (tally.has_improved()) {
+    std::swap(is_in_step ? now_.best : best_after_last_step_, evaluator_.tally_best());
+  }
+  evaluator_.restart_tally(tally.best, setup().ranks.rank());
+}
+
+void Loop::decide_whether_to_stop() {
+  if (!is_replaying()) {
+    if (const auto reason = reason_to_stop()) return stop(*reason);
+  }
+  const auto& limit = budget_.limit();
+  if (limit && !search().step_cost()) {
+    evaluator_.limit_evaluations(budget_.search_limit(reserve_after(0, *limit)));
+  }
+  if (now_.outage.wants_probe() && now_.best.score.has_value()) probe_objective();
+}
+
+/// Evaluates the best point again after many breakdowns in a row. The call counts like any other.
+void Loop::probe_objective() {
+  now_.outage.note_probe();
+  is_at_rest_ = false;
+  const BatchRef batch = evaluator_.new_batch();
+  const Block block = batch->hold_points(evaluator_.dim(), 1);
+  block.write_point(0, now_.best.point.data());
+  batch->need = Need::repeat;
+  evaluator_.prepare(*batch, block, {});
+  probe_key_ = next_key_++;
+  evaluator_.submit(batch, probe_key_);
+}
+
+void Loop::judge_probe(const PendingBatch& batch) {
+  Tally& tally = evaluator_.tally();
+  if (tally.last_breakdown == probe_key_) {
+    std::vector<double> point(evaluator_.dim());
+    batch.values.read_point(0, point.data());
+    throw Error(fmt::format(
+        "the {} has stopped working: it failed {} times in a row, and then at ({}), where it had "
+        "worked before: {}",
+        problem_->subject, now_.outage.streak(), readable_coordinates(point), failure_cause(true)));
+  }
+  // All ranks have heard this one batch, and a divided swarm's tallies are added up.
+  if (!setup().ranks.is_root()) tally.counted = tally.replayed = {};
+}
+
+void Loop::stop(StopReason reason) {
+  reason_ = reason;
+  is_stopping_ = true;
+  if (reason != StopReason::interrupted) return;
+  is_abandoned_ = true;
+  executor_->cancel();
+}
+
+void Loop::abandon(StopReason reason) {
+  if (!has_begun_) begin();
+  is_abandoned_ = true;
+  executor_->cancel();
+  stop(reason);
+}
+
+/// A batch that is out may be under way on some executor, so on all it is finished and counted.
+bool Loop::drain() {
+  unsubmitted_.clear();
+  while (evaluator_.batches_out() > 0) {
+    if (!is_abandoned_ && !evaluator_.oldest_is_ready()) return false;
+    take_oldest();
+  }
+  fault_->raise_if_any(ranks_);
+  count_tally();
+  return true;
+}
+
+void Loop::begin_next_part() {
+  const bool skips_the_rest = is_abandoned_ || (goes_on_later_ && goes_on_later_(reason_));
+  const std::int64_t evaluations = now_.counters.evaluations + after_last_step_.evaluations;
+  if (is_searching()) {
+    if (reason_ == StopReason::max_evaluations && has_reached_target())
+      reason_ = StopReason::target;
+    check_has_value();
+    has_diverged_ = reason_ == StopReason::diverged || search().has_diverged();
+    search_end_key_ = next_key_;
+    if (!skips_the_rest) next_key_ = budget_.begin_ending(evaluations);
+    evaluator_.keep_calls(is_stored_ && needs_ledger(*problem_));
+    evaluator_.expect_replay_until(Budget::kUnlimited);
+    if (budget_.limit()) evaluator_.limit_calls(*budget_.limit() - budget_.calls().evaluations);
+  }
+  current_ = skips_the_rest ? parts_.size() : current_ + 1;
+  is_stopping_ = has_heard_child_ = false;
+  now_.counters.seconds = earlier_seconds_ + clock_.seconds();
+  evaluator_.count_from(evaluations);
+  if (!budget_.limit()) return;
+  evaluator_.limit_evaluations(budget_.closing_limit(reserve_after(current_, *budget_.limit())));
+}
+
+std::int64_t Loop::reserve_after(std::size_t part, std::int64_t budget) const {
+  std::int64_t sum = 0;
+  while (++part < parts_.size()) sum += parts_[part].algorithm->reserve(budget);
+  return sum;
 }
 
 }  // namespace kbo

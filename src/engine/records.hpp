@@ -3,16 +3,13 @@
 #include <cstddef>
 #include <cstdint>
 #include <span>
+#include <utility>
 #include <vector>
 
 #include "parallel/communicator.hpp"
 #include "problem/objective.hpp"
-#include "storage/fields.hpp"
 
 namespace kbo {
-
-/// Evaluations made after the search have keys from here on, which still fit in 32 bits.
-inline constexpr Key kEpilogueKeys = 1'000'000'000;
 
 /// Finished evaluations, a row of numbers each: the columns below, the point, and the outputs.
 class Records {
@@ -22,7 +19,8 @@ class Records {
   enum class Status { ok, failed, timeout };
 
   Records() = default;
-  Records(std::size_t dim, std::size_t outputs) : dim_(dim), outputs_(outputs) {}
+  Records(std::size_t dim, std::size_t outputs, std::vector<double> rows = {})
+      : dim_(dim), outputs_(outputs), numbers_(std::move(rows)) {}
 
   [[nodiscard]] std::size_t dim() const { return dim_; }
   [[nodiscard]] std::size_t outputs() const { return outputs_; }
@@ -51,15 +49,11 @@ class Records {
   void reserve(std::size_t rows) { numbers_.reserve(rows * width()); }
   void clear() { numbers_.clear(); }
 
-  /// Sorts by key, and drops repetitions of a key with the same point.
-  void put_in_order();
-  /// For records in order: the outputs stored for this key and point; null if there are none.
-  [[nodiscard]] const double* find(Key wanted, const Block& points, std::size_t lane) const;
-
-  /// Collective: all get the root's.
-  void broadcast(const Communicator& ranks) { ranks.broadcast_list(numbers_); }
-
-  void state(const Fields& fields) { fields("rows", numbers_); }
+  /// Collective: all get those of one rank.
+  void broadcast(const Communicator& ranks, int root = 0) {
+    numbers_.resize(ranks.broadcast(numbers_.size(), root));
+    ranks.broadcast_bytes(std::as_writable_bytes(std::span(numbers_)), root);
+  }
 
  private:
   std::size_t dim_ = 0;

@@ -34,7 +34,7 @@ void Scorer::screen(const Block& points, const Block& constraints, double* viola
   }
 }
 
-void Scorer::score(const Block& points, const Block& outputs, const PointBatch& batch,
+void Scorer::score(const Block& points, const Block& outputs, const Results& batch,
                    double* violations) const {
   constexpr double kNoValue = std::numeric_limits<double>::quiet_NaN();
   double* values = batch.energies;
@@ -73,7 +73,7 @@ Score Scorer::score_one(std::span<const double> point, std::span<const double> o
   };
   const Block points = take(point.size());
   const Block given = take(outputs.size());
-  PointBatch batch{.energies = take(1).data, .constraints = take(shape_.constraints())};
+  const Results batch{.energies = take(1).data, .constraints = take(shape_.constraints())};
   double* violation = take(1).data;
   points.write_point(0, point.data());
   given.write_point(0, outputs.data());

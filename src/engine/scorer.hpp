@@ -2,7 +2,7 @@
 
 #include <span>
 
-#include "engine/point_batch.hpp"
+#include "engine/results.hpp"
 #include "kbo/settings.hpp"
 #include "problem/goal.hpp"
 #include "simd/rows.hpp"
@@ -29,7 +29,7 @@ class Scorer {
 
   /// After screen(): fills the batch's energies, constraints and residuals, and adds to
   /// `violations`. A point fails if any output, constraint or its value is not a finite number.
-  void score(const Block& points, const Block& outputs, const PointBatch& batch,
+  void score(const Block& points, const Block& outputs, const Results& batch,
              double* violations) const;
 
   /// Both steps for one point.

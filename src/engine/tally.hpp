@@ -2,7 +2,6 @@
 
 #include <algorithm>
 #include <cstdint>
-#include <tuple>
 #include <vector>
 
 #include "problem/objective.hpp"
@@ -11,8 +10,8 @@
 
 namespace kbo {
 
-/// A point with what the objective said of it.
-struct Finding {
+/// The best point so far, with what the objective said of it.
+struct Incumbent {
   void state(const Fields& fields) {
     fields("best_energy", score.energy);
     fields("best_violation", score.violation);
@@ -27,16 +26,40 @@ struct Finding {
   std::vector<double> outputs{};
 };
 
-/// Some evaluations, on one rank or merged over all.
+struct EvaluationCount {
+  void add(bool has_failed) {
+    evaluations += 1;
+    failures += has_failed ? 1 : 0;
+  }
+  void merge(const EvaluationCount& other) {
+    evaluations += other.evaluations;
+    failures += other.failures;
+  }
+
+  std::int64_t evaluations = 0;
+  std::int64_t failures = 0;
+};
+
+/// The evaluations of one step, on one rank or merged over all.
 struct Tally {
   /// Of equal scores the lowest key wins, wherever it was evaluated.
   [[nodiscard]] bool is_beaten_by(const Score& score, Key key) const {
     return score < best || (key < best_key && score == best);
   }
+  [[nodiscard]] bool has_improved() const { return best_key >= 0; }
+
+  void note_answer(Key key, bool is_breakdown) {
+    breakdowns += is_breakdown ? 1 : 0;
+    Key& last = is_breakdown ? last_breakdown : last_answer;
+    last = std::max(last, key);
+  }
 
   void merge(const Tally& other) {
-    evaluations += other.evaluations;
-    failures += other.failures;
+    counted.merge(other.counted);
+    replayed.merge(other.replayed);
+    breakdowns += other.breakdowns;
+    last_breakdown = std::max(last_breakdown, other.last_breakdown);
+    last_answer = std::max(last_answer, other.last_answer);
     if (is_beaten_by(other.best, other.best_key)) {
       best = other.best;
       best_key = other.best_key;
@@ -44,23 +67,19 @@ struct Tally {
     }
   }
 
-  std::int64_t evaluations = 0;
-  std::int64_t failures = 0;
+  /// All that count, and those among them that were made before a resume.
+  EvaluationCount counted{};
+  EvaluationCount replayed{};
+  /// The points that no earlier step had, if the cache remembers points. One rank has them all.
+  std::int64_t new_points = 0;
+  /// Evaluations that gave no answer at all, and the last keys with and without one.
+  std::int64_t breakdowns = 0;
+  Key last_breakdown = -1;
+  Key last_answer = -1;
   Score best{};
   /// No key is below -1, so a tie with the score that it starts from changes nothing.
   Key best_key = -1;
   int best_rank = 0;
-};
-
-/// One rank's tally, with the point behind it.
-struct Count {
-  /// Only scores better than `record` are candidates for the best.
-  void restart(const Score& record, int rank) { tally = {.best = record, .best_rank = rank}; }
-  [[nodiscard]] bool has_improved() const { return tally.best_key >= 0; }
-
-  Tally tally{};
-  /// Valid if it has improved.
-  Finding best{};
 };
 
 }  // namespace kbo

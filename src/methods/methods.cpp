@@ -1,27 +1,27 @@
 #include "methods/methods.hpp"
 
-#include <array>
+#include <vector>
 
+#include "methods/compose/legacy.hpp"
 #include "methods/kinetic/swarm_search.hpp"
-#include "methods/optimize/minima/minima_search.hpp"
 #include "methods/optimize/portfolio.hpp"
 
 namespace kbo {
 namespace {
 
-std::unique_ptr<Search> make_auto(const Setup& setup) {
-  return setup.settings.minima ? make_minima_search(setup) : make_portfolio(setup);
+std::unique_ptr<Algorithm> make_auto(Context& c) {
+  return std::make_unique<SearchAdapter>(c, make_portfolio(c.setup()));
 }
 
 }  // namespace
 
 std::span<const MethodEntry> methods() {
-  static constexpr auto kMethods = std::to_array<MethodEntry>({
-      {"auto", 2, false, make_auto},
+  static const std::vector<MethodEntry> kMethods = {
+      {"auto", 3, false, make_auto},
       {"nanbu", 1, true, make_nanbu},
       {"bird", 1, true, make_bird},
       {"cbo", 1, true, make_relative},
-  });
+  };
   return kMethods;
 }
 

@@ -1,6 +1,7 @@
 #pragma once
 
 #include <cstdint>
+#include <functional>
 #include <memory>
 #include <span>
 #include <string_view>
@@ -9,8 +10,8 @@
 
 namespace kbo {
 
-class Search;
-struct Setup;
+class Algorithm;
+class Context;
 
 /// A row of the table of methods, in the order of the enumeration.
 struct MethodEntry {
@@ -19,8 +20,8 @@ struct MethodEntry {
   std::int64_t revision;
   /// Whether it makes a SwarmSearch.
   bool has_swarm;
-  /// The setup must outlive the search.
-  std::unique_ptr<Search> (*make)(const Setup&);
+  /// It may take the context, or only its Setup. Both outlive the method.
+  std::function<std::unique_ptr<Algorithm>(Context&)> make;
 };
 
 std::span<const MethodEntry> methods();

@@ -43,6 +43,7 @@ void attach_function(const ProblemSpec& spec, const Settings& settings, Simd sim
 void attach_library(const ProblemSpec& spec, const Settings& settings, Simd simd,
                     Problem& problem) {
   problem.title = std::filesystem::path(spec.plugin).filename();
+  problem.subject = "plugin";
   attach_plugin(spec, settings, simd, problem);
   // A plugin may be rebuilt for another machine, so only its name is held fixed.
   problem.fingerprint += problem.title;
@@ -50,6 +51,7 @@ void attach_library(const ProblemSpec& spec, const Settings& settings, Simd simd
 
 void attach_program(const ProblemSpec& spec, const Settings& settings, Simd simd,
                     Problem& problem) {
+  problem.subject = "command";
   attach_command(spec.command, settings.seed, simd, problem);
 }
 

@@ -91,6 +91,8 @@ void check_can_resume(const ProblemSpec& spec);
 struct Problem {
   /// A few words for summaries and plots, such as "rastrigin".
   std::string title;
+  /// What a message calls the objective.
+  std::string subject = "objective";
   /// Exactly one of these two is set.
   std::unique_ptr<Objective> objective;
   WorkersMaker make_workers;

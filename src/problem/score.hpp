@@ -18,6 +18,12 @@ struct Score {
   [[nodiscard]] bool has_value() const { return energy < kInfinity; }
   [[nodiscard]] bool is_feasible() const { return violation == 0.0; }
 
+  /// Saves or loads it; see Fields.
+  void state(const auto& fields) {
+    fields("energy", energy);
+    fields("violation", violation);
+  }
+
   bool operator==(const Score&) const = default;
   friend bool operator<(const Score& a, const Score& b) {
     return std::tuple(!a.has_value(), a.violation, a.energy) <

@@ -18,9 +18,9 @@
 #include "parallel/fault.hpp"
 #include "parallel/job.hpp"
 #include "parallel/singleton.hpp"
-#include "simulator/failure_streak.hpp"
 #include "simulator/plugin_guard.hpp"
 #include "simulator/simulator.hpp"
+#include "support/breakdown_mark.hpp"
 #include "support/readable.hpp"
 #include "support/text.hpp"
 
@@ -84,6 +84,7 @@ class Plugin : public PointwiseObjective {
     if (close_ != nullptr) close_(state_);
   }
 
+  [[nodiscard]] bool may_break_down() const override { return true; }
   [[nodiscard]] Failure failure(std::size_t lane) const override {
     if (lane >= refusals_.size() || refusals_[lane].empty()) return {};
     return {refusals_[lane]};
@@ -127,12 +128,8 @@ class Plugin : public PointwiseObjective {
       key_ = keys()[i];
       const std::string& refusal =
           refusals_.emplace_back(refusal_of_one(point, values + i * outputs_));
-      if (refusal.empty()) {
-        streak_.note_success();
-        good_point_.assign(point.begin(), point.end());
-        continue;
-      }
-      std::fill_n(values + i * outputs_, outputs_, kUnset);
+      if (refusal.empty()) continue;
+      std::fill_n(values + i * outputs_, outputs_, kBreakdownMark);
       has_refused_ = true;
       if (on_failure_ == OnFailure::abort) return;
       if (!is_hosted_) note_refusal(point, refusal);
@@ -150,11 +147,6 @@ class Plugin : public PointwiseObjective {
       remark(fmt::format("at ({}), {}; such evaluations count as failed",
                          readable_coordinates(point), refusal));
     }
-    if (!streak_.note_failure()) return;
-    std::vector<double> values(outputs_);
-    if (refusal_of_one(good_point_, values.data()).empty()) return;
-    throw Error(death_notice("the plugin", streak_.length(),
-                             "(" + readable_coordinates(good_point_) + ")", refusal));
   }
 
   /// Like refusal_of, and finds out whether the plugin gives as many outputs as were declared.
@@ -222,9 +214,7 @@ class Plugin : public PointwiseObjective {
   bool has_refused_ = false;
   bool has_reported_ = false;
   std::vector<std::string> refusals_;
-  FailureStreak streak_;
   /// The latest that was not refused on its own.
-  std::vector<double> good_point_;
 };
 
 }  // namespace

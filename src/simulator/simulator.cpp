@@ -90,14 +90,6 @@ Answer miscounted(const Simulator& simulator, const ProgramCall& task, std::stri
   return answer;
 }
 
-std::string death_notice(std::string_view subject, std::size_t failures, std::string_view point,
-                         std::string_view cause) {
-  return fmt::format(
-      "{} has stopped working: it failed {} times in a row, and then at {}, where it had worked "
-      "before: {}",
-      subject, failures, point, cause);
-}
-
 void remark(std::string_view text) {
   static_cast<void>(
       std::fputs(fmt::format("warning: rank {}: {}\n", job_place().rank, text).c_str(), stderr));

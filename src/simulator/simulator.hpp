@@ -170,10 +170,6 @@ std::string last_lines_of(const Transcript& transcript);
 Answer miscounted(const Simulator& simulator, const ProgramCall& task, std::string_view printed,
                   std::size_t count, std::size_t wanted);
 
-/// Says that an objective has died: after many failures it has failed at a point that once worked.
-std::string death_notice(std::string_view subject, std::size_t failures, std::string_view point,
-                         std::string_view cause);
-
 /// For standard error only. Such a remark depends on the ranks, so it is no part of a result.
 void remark(std::string_view text);
 

@@ -94,7 +94,6 @@ void Slot::clear() {
   // A task that was cut short will be run again, and leaves nothing worth keeping.
   if (!is_busy() || protocol_->keeps_process()) settle_folder(false);
   folder_.reset();
-  withheld_.reset();
   state_ = State::free;
 }
 
@@ -158,32 +157,8 @@ std::optional<Reply> Slot::conclude() {
     return std::nullopt;
   }
   report(child_ ? "" : settle_folder(has_failed) + "; ");
-  if (withheld_) {
-    if (answer_.failure.is_breakdown || answer_.is_refusal) {
-      throw Error(death_notice(simulator_->subject, withheld_failures_,
-                               point_of(*simulator_, task_), answer_.failure.cause));
-    }
-    answer_ = *std::exchange(withheld_, std::nullopt);
-  } else if (tries_good_task(has_failed)) {
-    return std::nullopt;
-  }
   state_ = State::free;
   return Reply{number_, std::move(answer_.outputs), std::move(answer_.failure)};
-}
-
-bool Slot::tries_good_task(bool has_failed) {
-  FailureStreak& streak = pool_->streak;
-  if (!answer_.failure.is_breakdown && !answer_.is_refusal) {
-    if (has_failed) return false;
-    streak.note_success();
-    pool_->good_task = task_;
-    return false;
-  }
-  if (!streak.note_failure()) return false;
-  withheld_ = std::move(answer_);
-  withheld_failures_ = streak.length();
-  start(pool_->good_task.key, pool_->good_task.point);
-  return true;
 }
 
 std::string Slot::settle_folder(bool has_failed) {

@@ -8,7 +8,6 @@
 
 #include "evaluation/workers.hpp"
 #include "simulator/child.hpp"
-#include "simulator/failure_streak.hpp"
 #include "simulator/folder.hpp"
 #include "simulator/simulator.hpp"
 #include "support/stopwatch.hpp"
@@ -29,9 +28,6 @@ struct PoolState {
   bool has_reported_doubt = false;
   /// Those that the run has not yet heard.
   std::vector<Warning> warnings;
-  FailureStreak streak;
-  /// The latest that succeeded.
-  ProgramCall good_task;
 };
 
 /// Takes one task at a time through its attempts, each with its process and its folder.
@@ -66,8 +62,6 @@ class Slot {
   [[nodiscard]] std::optional<Answer> listen();
   void dismiss_child();
   std::optional<Reply> conclude();
-  /// Returns whether it has started a task that once worked, to see if the program still does.
-  bool tries_good_task(bool has_failed);
   /// Returns a remark on where the folder is.
   std::string settle_folder(bool has_failed);
   void report(const std::string& whereabouts);
@@ -88,9 +82,6 @@ class Slot {
   Answer answer_;
   double answer_seconds_ = 0.0;
   Transcript transcript_;
-  /// The answer that waits while such a task runs, and the failures that led to that.
-  std::optional<Answer> withheld_;
-  std::size_t withheld_failures_ = 0;
 };
 
 }  // namespace kbo

@@ -119,7 +119,7 @@ std::optional<Record> run_trial(const Plan& plan, RunId id, const Communicator& 
     if (!needs_ledger(problem)) ledger.folder.clear();
     run.emplace(
         spec, problem,
-        Run::Context{.ranks = group, .ledger_folder = ledger.folder, .ledger_id = ledger.id});
+        RunEnvironment{.ranks = group, .ledger_folder = ledger.folder, .ledger_id = ledger.id});
     const bool has_minimiser = !problem.minimiser.empty();
     if (has_minimiser) {
       record.success = record.success_scaled = 0.0;

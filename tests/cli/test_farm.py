@@ -275,11 +275,15 @@ def test_best_value_that_another_evaluation_left_is_not_reported_without_a_warni
         esac; {SPHERE}"""
     job = ["run", "--command", model, *ONCE, *BOX, *METHODS[method], "--particles", 24]
 
-    answer = result(*job, "--workers", 4, "--max-evaluations", 24)
+    answer = result(*job, "--workers", 4, "--steps", 0)
+    unchecked = result(*job, "--workers", 4, "--max-evaluations", 24)
 
     x, y = answer["best_point"]
     true_value = f"{(x - 1) ** 2 + (y - 2) ** 2:.10g}"
     assert f"on its own, the best point gave {true_value}" in warnings_of(answer)["irreproducible"]
+    # The check is a call like any other, so a budget that is spent leaves no room for it.
+    assert unchecked["evaluations"] == 24
+    assert "irreproducible" in warnings_of(unchecked)
 
 
 @pytest.mark.parametrize(
@@ -300,15 +304,17 @@ def test_symmetric_function_is_not_taken_for_a_clash():
 
 
 @pytest.mark.parametrize(
-    ("value", "extra_calls"),
+    ("value", "most_repeats"),
     [("v", 0), ("int(v)", 0), ("(v < 1 ? 1e9 : v)", 0), ("log(v + 1e-300)", 1)],
     ids=["smooth", "steps", "cliff", "spike"],
 )
-def test_true_best_value_gets_no_warning_and_is_rarely_checked(value, extra_calls):
+def test_true_best_value_gets_no_warning_and_is_rarely_checked(value, most_repeats):
     program = f'{{ v = ($1 - 1)^2 + ($2 - 2)^4; printf "%.17g\\n", {value}; fflush() }}'
     model = f"tee -a calls | mawk -W interactive '{program}'"
 
     answer = result("run", "--command", model, *BOX, "--workers", 4, "--max-evaluations", 600)
 
     assert answer["warnings"] == []
-    assert 0 <= len(lines_in("calls")) - answer["evaluations"] <= extra_calls
+    calls = lines_in("calls")
+    assert len(calls) == answer["evaluations"] <= 600
+    assert len(calls) - len(set(calls)) <= most_repeats

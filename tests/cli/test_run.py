@@ -22,7 +22,7 @@ def test_main_job_solves_rastrigin_and_stores_what_it_prints():
     assert answer["error"] < 0.25
     assert answer["error_scaled"] == pytest.approx(answer["error"] / 5.12)
     with h5py.File("run.h5") as file:
-        assert file.attrs["format_version"] == 2
+        assert file.attrs["format_version"] == 3
         assert kbo("--version").stdout == f"kbo {file.attrs['kbo_version'].decode()}\n"
         assert file["settings"].attrs["reduction"] == 0.03
         assert file["result"].attrs["best_value"] == answer["best_value"]

@@ -2,6 +2,7 @@
 
 #include <stdexcept>
 
+#include "methods/kinetic/exchange.hpp"
 #include "methods/kinetic/thinning.hpp"
 #include "problem/builtin.hpp"
 #include "simd/dispatch.hpp"

@@ -8,7 +8,7 @@
 #include <span>
 #include <vector>
 
-#include "engine/search.hpp"
+#include "methods/compose/legacy_search.hpp"
 #include "simd/dispatch.hpp"
 
 namespace kbo {

@@ -5,6 +5,7 @@
 #include <limits>
 #include <vector>
 
+#include "methods/kinetic/exchange.hpp"
 #include "simd/random.hpp"
 #include "tests/support/runs.hpp"
 

@@ -23,13 +23,15 @@ namespace {
 /// By key, the bits of the point and the outputs.
 using Entries = std::map<Key, std::vector<std::uint64_t>>;
 
-Entries entries_of(const Records& records) {
+Entries entries_of(const EvaluationTable& table) {
   Entries entries;
-  for (std::size_t i = 0; i < records.size(); ++i) {
-    for (const double number : records.row(i).subspan(Records::kColumns)) {
-      entries[records.key_of(i)].push_back(std::bit_cast<std::uint64_t>(number));
+  table.for_each_piece([&](const Records& records) {
+    for (std::size_t i = 0; i < records.size(); ++i) {
+      for (const double number : records.row(i).subspan(Records::kColumns)) {
+        entries[records.key_of(i)].push_back(std::bit_cast<std::uint64_t>(number));
+      }
     }
-  }
+  });
   return entries;
 }
 
@@ -71,9 +73,9 @@ class LedgerProperty : public testing::TestWithParam<unsigned> {
   }
 
   [[nodiscard]] Entries on_disk() const {
-    Records records(dim_, outputs_);
-    read_ledger(folder_, kRun, records);
-    return entries_of(records);
+    EvaluationTable table;
+    table.add_ledger(folder_, kRun);
+    return entries_of(table);
   }
 
   std::mt19937_64 random_{GetParam()};
@@ -136,9 +138,7 @@ TEST_P(LedgerProperty, FullDiskWarnsOnceAndLosesNothingOnceThereIsRoom) {
   EXPECT_EQ(on_disk(), Entries(noted.data(), noted.data() + whole));
   EXPECT_TRUE(ledger.take_warning());
   Entries all(noted.begin(), noted.end());
-  Records for_the_result(dim_, outputs_);
-  ledger.read_all(for_the_result);
-  EXPECT_EQ(entries_of(for_the_result), all);
+  EXPECT_EQ(entries_of(ledger.collect({})), all);
 
   all.insert(note(ledger, 1)[0]);
   EXPECT_EQ(on_disk(), all);
@@ -151,19 +151,17 @@ TEST_P(LedgerProperty, LaunchesMergeInOrderWithoutRepeatsOrAnotherRunsRecords) {
     Ledger stranger = launch(kRun + 1);
     note(stranger, 1 + below(5));
     Ledger ledger = launch();
-    Records earlier(dim_, outputs_);
-    if (below(2) == 0) ledger.read_all(earlier);
-    ledger.adopt(earlier);
+    if (below(2) == 0) {
+      ledger.collect({}).for_each_piece([&](const Records& piece) { ledger.append(piece); });
+    }
     for (const auto& entry : note(ledger, below(200))) expected.insert(entry);
   }
 
-  Records records(dim_, outputs_);
-  launch().read_all(records);
+  const EvaluationTable table = launch().collect({});
 
-  EXPECT_EQ(entries_of(records), expected);
-  for (std::size_t i = 1; i < records.size(); ++i) {
-    ASSERT_LT(records.key_of(i - 1), records.key_of(i));
-  }
+  EXPECT_EQ(entries_of(table), expected);
+  const std::vector<Key> keys = table.keys();
+  EXPECT_EQ(std::ranges::adjacent_find(keys, std::greater_equal()), keys.end());
 }
 
 INSTANTIATE_TEST_SUITE_P(Seeds, LedgerProperty, testing::Range(0U, 8U));

@@ -4,9 +4,9 @@
 #include <string_view>
 #include <vector>
 
-#include "engine/records.hpp"
+#include "engine/evaluation_table.hpp"
 
-// A run's evaluations as a table, in its HDF5 file and as CSV.
+// A run's evaluations as a CSV file.
 
 namespace kbo {
 
@@ -18,15 +18,6 @@ inline constexpr std::string_view kHdf5Signature = "\x89HDF";
 inline constexpr std::string_view kHasNoEvaluations =
     "holds no evaluations; a run keeps those of a slow objective, or all with --csv";
 
-/// Collective: /evaluations, with the root's records, which are in order.
-void write_evaluations(FileWriter& file, const Records& records);
-
-/// Appends those of a file that has any. Records without a shape take the file's.
-void read_evaluations(const FileReader& file, Records& records);
-
-/// Those of a run's file and of the ledger beside it, in order. The run may still be going.
-Records evaluations_of_run(const FileReader& file);
-
 /// Whether a CSV file has a column of this name whatever the problem.
 bool is_standard_column(std::string_view name);
 
@@ -34,6 +25,7 @@ bool is_standard_column(std::string_view name);
 std::vector<std::string> problem_columns(const Problem& problem, const Records& records);
 
 /// Replaces the file atomically, or throws Error.
-void write_evaluations_csv(const std::string& path, const Records& records, const Problem& problem);
+void write_evaluations_csv(const std::string& path, const EvaluationTable& table,
+                           const Problem& problem);
 
 }  // namespace kbo

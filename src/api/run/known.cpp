@@ -53,13 +53,13 @@ bool has_words(const Problem& problem, std::size_t k) {
 bool read_from_run(const std::string& path, const Problem& problem, Records& known) {
   const FileReader file(path);
   if (file.kind() != kRunKind) refuse_known(path, "holds a " + file.kind() + ", not a run");
-  const Records stored = evaluations_of_run(file);
+  const EvaluationTable stored = evaluations_of_run(file);
   if (stored.size() == 0) refuse_known(path, kHasNoEvaluations);
 
   const Problem earlier = read_problem(file);
-  const std::vector<std::string> theirs = columns_of(earlier, stored);
+  const std::vector<std::string> theirs = columns_of(earlier, stored.shape());
   const std::vector<std::string> ours = columns_of(problem, known);
-  for (std::size_t k = 0; k < stored.dim(); ++k) {
+  for (std::size_t k = 0; k < stored.shape().dim(); ++k) {
     if (std::ranges::count(ours, theirs[k]) > 0) continue;
     refuse_known(path,
                  fmt::format("has the variable {}, which this run lacks", in_quotes(theirs[k])));
@@ -72,17 +72,19 @@ bool read_from_run(const std::string& path, const Problem& problem, Records& kno
     }
     places.push_back(static_cast<std::size_t>(found - theirs.begin()));
   }
-  for (std::size_t i = 0; i < stored.size(); ++i) {
-    const std::span<const double> from = stored.row(i).subspan(Records::kColumns);
-    const std::span<double> to = known.add().subspan(Records::kColumns);
-    for (std::size_t k = 0; k < places.size(); ++k) {
-      to[k] = from[places[k]];
-      if (!has_words(problem, k) && !has_words(earlier, places[k])) continue;
-      to[k] = has_words(problem, k)
-                  ? place_of(problem.variables[k], value_text(earlier.variables, places[k], to[k]))
-                  : std::numeric_limits<double>::quiet_NaN();
+  stored.for_each_piece([&](const Records& piece) {
+    for (std::size_t i = 0; i < piece.size(); ++i) {
+      const std::span<const double> from = piece.row(i).subspan(Records::kColumns);
+      const std::span<double> to = known.add().subspan(Records::kColumns);
+      for (std::size_t k = 0; k < places.size(); ++k) {
+        to[k] = from[places[k]];
+        if (!has_words(problem, k) && !has_words(earlier, places[k])) continue;
+        to[k] = has_words(problem, k) ? place_of(problem.variables[k],
+                                                 value_text(earlier.variables, places[k], to[k]))
+                                      : std::numeric_limits<double>::quiet_NaN();
+      }
     }
-  }
+  });
   return earlier.title != problem.title || earlier.fingerprint != problem.fingerprint;
 }
 
@@ -136,7 +138,7 @@ std::size_t failures_in(const Records& known) {
 
 std::vector<Warning> learn_known(const std::string& path, const Problem& problem, Loop& loop,
                                  const Communicator& ranks) {
-  Records known = loop.evaluator().no_records();
+  Records known = loop.no_records();
   std::string unused;
   bool had_other_objective = false;
   on_root(ranks, [&] {

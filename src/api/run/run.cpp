@@ -10,11 +10,12 @@
 #include "api/run/run_files.hpp"
 #include "api/run/run_store.hpp"
 #include "engine/executors/farm.hpp"
-#include "engine/executors/spread.hpp"
-#include "engine/observers/reproduction.hpp"
+#include "engine/executors/in_process.hpp"
 #include "kbo/error.hpp"
+#include "methods/compose/sequence.hpp"
 #include "methods/kinetic/lonely_particles.hpp"
 #include "methods/method_options.hpp"
+#include "methods/methods.hpp"
 #include "simd/dispatch.hpp"
 
 namespace kbo {
@@ -35,6 +36,15 @@ std::size_t slots_for(const Problem& problem, const Settings& settings, const Co
   return static_cast<std::size_t>(std::min(workers, settings.max_running.value_or(workers)));
 }
 
+std::unique_ptr<Executor> make_executor(const Problem& problem, const Settings& settings,
+                                        const Communicator& ranks, Fault& fault) {
+  if (problem.make_workers) {
+    return std::make_unique<Farm>(problem, settings, slots_for(problem, settings, ranks), ranks);
+  }
+  return std::make_unique<InProcessExecutor>(*problem.objective, problem.space.box.dim(), settings,
+                                             ranks, fault);
+}
+
 bool is_interrupted(const Monitors& monitors) {
   Requests own;
   for (Monitor* monitor : monitors) monitor->poll(own);
@@ -43,48 +53,34 @@ bool is_interrupted(const Monitors& monitors) {
 
 }  // namespace
 
-Run::Run(const RunSpec& spec, const Problem& problem, const Context& context)
+Run::Run(const RunSpec& spec, const Problem& problem, const RunEnvironment& environment)
     : problem_(&problem),
-      ranks_(context.ranks),
+      ranks_(environment.ranks),
       settings_(completed(spec.settings, ranks_)),
-      executor_(context.executor),
-      team_(ranks_) {
-  if (executor_ == nullptr && problem.make_workers) {
-    auto farm = std::make_unique<Farm>(problem, slots_for(problem, settings_, ranks_),
-                                       settings_.on_failure, ranks_);
-    executor_ = farm_ = farm.get();
-    own_executor_ = std::move(farm);
-    team_ = {};
-  }
-  with_search([&] { prepare(spec, context); });
-  if (farm_ == nullptr) return;
+      own_executor_(environment.executor != nullptr
+                        ? nullptr
+                        : make_executor(problem, settings_, ranks_, fault_)),
+      executor_(own_executor_ ? own_executor_.get() : environment.executor),
+      team_(executor_->is_managed_by_root() ? Communicator() : ranks_) {
+  with_loop([&] { prepare(spec, environment); });
+  if (team_.size() == ranks_.size()) return;
   checkpoint_path_ = ranks_.broadcast(checkpoint_path_);
   pauses_for_time_ = ranks_.broadcast(pauses_for_time_);
 }
 
 Run::~Run() = default;
 
-void Run::with_search(const std::function<void()>& action) const {
-  return farm_ != nullptr ? on_root(ranks_, action) : action();
+void Run::with_loop(const std::function<void()>& action) const {
+  return team_.size() < ranks_.size() ? on_root(ranks_, action) : action();
 }
 
-void Run::prepare(const RunSpec& spec, const Context& context) {
+void Run::prepare(const RunSpec& spec, const RunEnvironment& environment) {
   const Problem& problem = *problem_;
-  Spread* spread = nullptr;
-  if (executor_ == nullptr) {
-    auto made = std::make_unique<Spread>(*problem.objective, problem.space.box.dim(), settings_,
-                                         ranks_, fault_);
-    executor_ = spread = made.get();
-    own_executor_ = std::move(made);
-  }
-  loop_ = std::make_unique<Loop>(
-      Loop::Parts{problem, settings_, team_, *executor_, spread, fault_, context.make_search});
-  if (farm_ != nullptr) {
-    loop_->keep_snapshots();
-    farm_->score_with(loop_->evaluator().scorer());
-  }
+  loop_ = std::make_unique<Loop>(problem,
+                                 make_sequence(problem, settings_, team_, environment.make_search),
+                                 *executor_, team_, fault_);
 
-  const Checkpoint* from = context.from;
+  const Checkpoint* from = environment.from;
   const bool has_files = RunFiles::are_wanted(settings_);
   if (has_files) on_root(team_, [&] { check_spares_inputs(spec); });
   // A resume may land on another kind of processor.
@@ -97,31 +93,30 @@ void Run::prepare(const RunSpec& spec, const Context& context) {
     check_continues(complete(), problem, *from);
     load_run(from->file, *loop_);
     warnings_ = read_warnings(from->file, "/state");
-  } else if (!context.is_restored) {
+  } else if (!environment.is_restored) {
     if (!settings_.known.empty()) warnings_ = learn_known(settings_.known, problem, *loop_, team_);
     if (auto warning = lonely_particles(problem.space, settings_)) warnings_.push_back(*warning);
   }
 
   job_.emplace(
       kRunKind, paths_in(settings_), [&] { return id_of(complete(), problem); }, from, team_,
-      settings_.time_limit, context.clock);
+      settings_.time_limit, environment.clock);
   checkpoint_path_ = job_->checkpoint_path();
   pauses_for_time_ = job_->pauses_for(StopReason::time_limit);
-  if (!has_files) return open_own_ledger(context);
+  if (!has_files) return open_own_ledger(environment);
   files_ = std::make_unique<RunFiles>(complete(), problem, *job_, *loop_, from, team_);
   executor_->keep_ledger(files_->ledger());
 }
 
-void Run::open_own_ledger(const Context& context) {
-  if (context.ledger_folder.empty() || !needs_ledger(*problem_)) return;
-  Evaluator& evaluator = loop_->evaluator();
-  Records earlier = evaluator.no_records();
-  on_root(team_, [&] { read_ledger(context.ledger_folder, context.ledger_id, earlier); });
-  earlier.broadcast(team_);
+void Run::open_own_ledger(const RunEnvironment& environment) {
+  if (environment.ledger_folder.empty() || !needs_ledger(*problem_)) return;
+  const Records shape = loop_->no_records();
+  EvaluationTable earlier(shape.dim(), shape.outputs());
+  on_root(team_, [&] { earlier.add_ledger(environment.ledger_folder, environment.ledger_id); });
+  give_earlier_calls(std::move(earlier), *loop_, team_);
   own_ledger_ = std::make_unique<Ledger>(
-      Ledger::Plan{context.ledger_folder, context.ledger_id, earlier.dim(), earlier.outputs()},
-      evaluator.scorer(), team_);
-  evaluator.replay(std::move(earlier));
+      Ledger::Plan{environment.ledger_folder, environment.ledger_id, shape.dim(), shape.outputs()},
+      loop_->evaluator().scorer(), team_);
   executor_->keep_ledger(own_ledger_.get());
 }
 
@@ -132,16 +127,18 @@ bool Run::is_paused(StopReason reason) const {
 
 void Run::begin(const Monitors& monitors) {
   has_begun_ = true;
+  works_in_background_ = executor_->activity().has_value();
   monitors_ = monitors;
   Monitors all = monitors;
-  if (files_ || farm_ != nullptr || settings_.time_limit) all.insert(all.begin(), this);
+  if (files_ || settings_.time_limit) all.insert(all.begin(), this);
   loop_->watch(std::move(all));
   loop_->expect_resume([this](StopReason reason) {
     return is_paused(reason) || (reason == StopReason::observer && !checkpoint_path_.empty());
   });
-  if (settings_.time_limit && farm_ == nullptr) {
+  if (settings_.time_limit && !works_in_background_) {
     loop_->check_time([this](std::size_t points) {
-      const double each = loop_->counters().seconds / static_cast<double>(loop_->next_key());
+      const double each = loop_->counters().seconds / static_cast<double>(std::max<std::int64_t>(
+                                                          loop_->counters().evaluations, 1));
       return team_.any(job_->deadline().is_within(static_cast<double>(points) * each,
                                                   job_->closing_seconds(state_bytes())));
     });
@@ -156,22 +153,24 @@ void Run::begin(const Monitors& monitors) {
       for (Monitor* monitor : monitors) monitor->warn(warning);
     }
   }
-  if (farm_ != nullptr && loop_->best().score.has_value()) farm_->trust();
+  if (loop_->calls().evaluations > loop_->calls().failures || loop_->best().score.has_value()) {
+    executor_->trust();
+  }
   if (files_) files_->begin(warnings_);
   job_->deadline().begin();
 }
 
 Outcome Run::solve(const Monitors& monitors) {
-  if (farm_ == nullptr) return lead(monitors);
+  if (!executor_->is_managed_by_root()) return lead(monitors);
 
-  farm_->watch([&monitors] { return is_interrupted(monitors); });
+  executor_->watch([&monitors] { return is_interrupted(monitors); });
   Outcome outcome;
   Fault fault;
   if (ranks_.is_root()) {
     fault.guard([&] { outcome = lead(monitors); });
-    if (fault.occurred()) farm_->cancel();
+    if (fault.occurred()) executor_->cancel();
   } else {
-    farm_->serve();
+    executor_->serve();
   }
   fault.raise_if_any(ranks_);
   return broadcast(outcome, ranks_);
@@ -181,7 +180,7 @@ Outcome Run::lead(const Monitors& monitors) {
   while (true) {
     if (std::optional<Outcome> outcome = advance(monitors)) return std::move(*outcome);
     executor_->wait();
-    if (farm_ != nullptr) tend_farm();
+    if (works_in_background_) look_after_workers();
   }
 }
 
@@ -194,58 +193,46 @@ std::optional<Outcome> Run::advance(const Monitors& monitors) {
   }
 
   Outcome outcome = loop_->outcome();
-  if (farm_ != nullptr) conclude_farm(outcome);
+  // Without the option, two launches print the same but for their seconds, as in release 1.0.
+  if (const auto activity = executor_->activity(); activity && settings_.workers) {
+    report_busy_share(outcome.report, activity->busy_share);
+  }
   executor_->cancel();
   pass_on_warnings();
+  // The one warning explains the other.
+  if (std::ranges::count(warnings_, "interference", &Warning::kind) > 0) {
+    std::erase_if(outcome.warnings, [](const Warning& w) { return w.kind == "irreproducible"; });
+  }
   outcome.warnings.insert(outcome.warnings.end(), warnings_.begin(), warnings_.end());
   // After SIGTERM there may be only a second left.
   if (is_paused(outcome.stop_reason)) files_->write_checkpoint(warnings_);
   return outcome;
 }
 
-void Run::tend_farm() {
+void Run::look_after_workers() {
   pass_on_warnings();
-  for (Monitor* monitor : monitors_) monitor->wait(*loop_, *farm_);
-  if (farm_->is_asked_to_stop() || is_interrupted(monitors_)) {
+  for (Monitor* monitor : monitors_) monitor->wait(*loop_, *executor_);
+  if (executor_->is_asked_to_stop()) {
     loop_->abandon(StopReason::interrupted);
-  } else if (job_->deadline().is_within(0.0, seconds_to_leave_farm())) {
+  } else if (job_->deadline().is_within(0.0, seconds_to_leave())) {
     loop_->abandon(StopReason::time_limit);
   }
 }
 
-void Run::conclude_farm(Outcome& outcome) {
-  // Without the option, two launches print the same but for their seconds, as in release 1.0.
-  if (settings_.workers) report_busy_share(outcome.report, farm_->activity().busy_share);
-  pass_on_warnings();
-  if (settings_.noisy || is_paused(outcome.stop_reason) ||
-      std::ranges::count(warnings_, "interference", &Warning::kind) > 0) {
-    return;
-  }
-  const auto lacks_time = [this] {
-    return job_->deadline().is_within(0.0, seconds_to_leave_farm());
-  };
-  if (auto warning = check_reproduction(outcome, *farm_, loop_->evaluator().scorer(), lacks_time)) {
-    outcome.warnings.push_back(std::move(*warning));
-  }
-}
-
 void Run::pass_on_warnings() {
-  std::vector<Warning> fresh;
-  if (farm_ != nullptr) fresh = farm_->take_warnings();
-  for (const Warning& warning : fresh) {
+  const auto say = [this](const Warning& warning) {
+    for (Monitor* monitor : monitors_) monitor->warn(warning);
+  };
+  for (const Warning& warning : executor_->take_warnings()) {
     // Each rank may have noticed the same thing.
     if (std::ranges::count(warnings_, warning.kind, &Warning::kind) > 0) continue;
-    warnings_.push_back(warning);
-    for (Monitor* monitor : monitors_) monitor->warn(warning);
+    say(warnings_.emplace_back(warning));
   }
   // These are about the launch, or may yet prove false, and so are not kept.
-  std::optional<Warning> passing = files_ ? files_->take_warning() : std::nullopt;
-  if (!passing && !has_told_of_sameness_) {
-    passing = loop_->sameness();
-    has_told_of_sameness_ = passing.has_value();
+  if (const auto warning = files_ ? files_->take_warning() : std::nullopt) say(*warning);
+  for (const Warning& warning : loop_->warnings()) {
+    if (kinds_said_.insert(warning.kind).second) say(warning);
   }
-  if (!passing) return;
-  for (Monitor* monitor : monitors_) monitor->warn(*passing);
 }
 
 double Run::state_bytes() const {
@@ -255,28 +242,30 @@ double Run::state_bytes() const {
          (files_ ? files_->ledger_bytes() : 0.0);
 }
 
-double Run::seconds_to_leave_farm() const {
+/// From the decision to stop until the process has ended.
+double Run::seconds_to_leave() const {
+  const double writing = job_->closing_seconds(state_bytes());
+  if (!works_in_background_) return writing;
   // To end the children, and for the launcher, whose start our clock has missed.
   constexpr double kLongest = 0.9;
   constexpr double kLargestShare = 0.2;
-  // With many workers, hundreds of searches have some dozen small datasets each to store.
-  constexpr double kSecondsPerSearch = 0.005;
-  const auto searches = static_cast<double>(files_ ? loop_->evaluator().batches_out() : 0);
+  // With many workers, hundreds of methods have some dozen small datasets each to store.
+  constexpr double kSecondsPerMethod = 0.005;
+  const bool has_methods = files_ && !entry_of(settings_.method).has_swarm;
+  const auto methods = static_cast<double>(has_methods ? loop_->evaluator().batches_out() : 0);
   return std::min(kLongest, kLargestShare * settings_.time_limit.value_or(0.0)) +
-         (loop_->has_swarm() ? 0.0 : kSecondsPerSearch * searches) +
-         job_->closing_seconds(state_bytes());
+         kSecondsPerMethod * methods + writing;
 }
 
-double Run::seconds_for_epilogues() const {
+double Run::seconds_for_closing_methods() const {
   constexpr double kLargestShare = 0.25;
   // What a search for minima may spend on a point, beside the objective.
   constexpr double kOwnSeconds = 1e-5;
   const auto evaluations = static_cast<double>(pauses_for_time_ ? 0 : loop_->evaluations_to_end());
   if (evaluations == 0) return 0.0;
   double seconds = 0.0;
-  if (farm_ != nullptr) {
-    const Activity activity = farm_->activity();
-    seconds = (evaluations / static_cast<double>(activity.slots) + 2) * activity.mean_seconds;
+  if (const auto activity = executor_->activity()) {
+    seconds = (evaluations / static_cast<double>(activity->slots) + 2) * activity->mean_seconds;
   } else if (const Counters& spent = loop_->counters(); spent.evaluations > 0) {
     const double each = spent.seconds / static_cast<double>(spent.evaluations);
     seconds = evaluations * (each + (settings_.minima ? kOwnSeconds : 0.0));
@@ -289,11 +278,9 @@ void Run::poll(Requests& own) {
   job_->poll(by_steps, state_bytes());
   own.checkpoint |= by_steps.checkpoint;
   if (!settings_.time_limit) return;
-  // A farm can drop its work at any moment, so it needs no time for another step.
-  own.out_of_time |= farm_ == nullptr && by_steps.out_of_time;
-  own.out_of_time |= job_->deadline().is_within(
-      seconds_for_epilogues(),
-      farm_ != nullptr ? seconds_to_leave_farm() : job_->closing_seconds(state_bytes()));
+  // Work in the background can be dropped at any moment, so it needs no time for another step.
+  own.out_of_time |= !works_in_background_ && by_steps.out_of_time;
+  own.out_of_time |= job_->deadline().is_within(seconds_for_closing_methods(), seconds_to_leave());
 }
 
 void Run::notify(const Loop& /*loop*/, Requests& agreed) {
@@ -303,7 +290,7 @@ void Run::notify(const Loop& /*loop*/, Requests& agreed) {
 }
 
 void Run::store(const Outcome& outcome) {
-  with_search([&] {
+  with_loop([&] {
     if (files_) files_->write_result(outcome, is_paused(outcome.stop_reason), warnings_);
     if (problem_->write_best && !outcome.best_outputs.empty())
       problem_->write_best(outcome.best_point, outcome.best_outputs);

@@ -2,6 +2,7 @@
 
 #include <memory>
 #include <optional>
+#include <set>
 #include <string>
 
 #include "api/run/run_spec.hpp"
@@ -13,32 +14,34 @@ namespace kbo {
 class Ledger;
 class RunFiles;
 
+/// What a run is given besides its options and its problem.
+struct RunEnvironment {
+  Communicator ranks{};
+  /// Null for a new run. It must outlive the run.
+  const Checkpoint* from = nullptr;
+  /// The time limit counts from its start.
+  Stopwatch clock{};
+  /// In place of the problem's objective, for a caller who drives the loop; see advance().
+  Executor* executor = nullptr;
+  /// In place of the method that the settings name.
+  AlgorithmMaker make_search{};
+  /// The caller loads the loop, so the known evaluations are in it already.
+  bool is_restored = false;
+  /// For a run without files, such as a study's: where to keep a user's slow evaluations, so that
+  /// the run can start over without repeating them. The number tells them from any other run's.
+  std::string ledger_folder{};
+  std::uint64_t ledger_id = 0;
+};
+
 /// One run with its executor, its files and its time limit, for the program, studies and the
 /// library alike. Every function that is not const is collective. It prints nothing and touches no
 /// signal.
 class Run : private Monitor {
  public:
-  struct Context {
-    Communicator ranks{};
-    /// Null for a new run. It must outlive the run.
-    const Checkpoint* from = nullptr;
-    /// The time limit counts from its start.
-    Stopwatch clock{};
-    /// In place of the problem's objective, for a caller who drives the loop; see advance().
-    Executor* executor = nullptr;
-    SearchMaker make_search{};
-    /// The caller loads the loop, so the known evaluations are in it already.
-    bool is_restored = false;
-    /// For a run without files, such as a study's: where to keep a user's slow evaluations, so that
-    /// the run can start over without repeating them. The number tells them from any other run's.
-    std::string ledger_folder{};
-    std::uint64_t ledger_id = 0;
-  };
-
   /// Prepares a new run or the rest of a stored one. Throws InputError for settings that do not fit
   /// together or with the stored run, and for paths that cannot be written. `problem` must outlive
   /// the run.
-  Run(const RunSpec& spec, const Problem& problem, const Context& context);
+  Run(const RunSpec& spec, const Problem& problem, const RunEnvironment& environment);
   ~Run() override;
 
   /// With the method's defaults filled in.
@@ -47,7 +50,6 @@ class Run : private Monitor {
   [[nodiscard]] Loop* loop() { return loop_.get(); }
 
   /// Runs until a rule or a monitor stops it. If that only pauses the run, a checkpoint is on disk.
-  /// On a farm, ranks other than the root get only the Summary and the points.
   Outcome solve(const Monitors& monitors = {});
 
   /// In place of solve(): goes on until the caller's executor has work, or the run has ended.
@@ -62,17 +64,16 @@ class Run : private Monitor {
   [[nodiscard]] const std::string& checkpoint_path() const { return checkpoint_path_; }
 
  private:
-  /// Runs `action` where the search is, and throws on all ranks what it throws.
-  void with_search(const std::function<void()>& action) const;
-  void prepare(const RunSpec& spec, const Context& context);
-  void open_own_ledger(const Context& context);
+  /// Runs `action` where the loop is, and throws on all ranks what it throws.
+  void with_loop(const std::function<void()>& action) const;
+  void prepare(const RunSpec& spec, const RunEnvironment& environment);
+  void open_own_ledger(const RunEnvironment& environment);
   void begin(const Monitors& monitors);
   Outcome lead(const Monitors& monitors);
-  void tend_farm();
-  void conclude_farm(Outcome& outcome);
+  void look_after_workers();
   void pass_on_warnings();
-  [[nodiscard]] double seconds_to_leave_farm() const;
-  [[nodiscard]] double seconds_for_epilogues() const;
+  [[nodiscard]] double seconds_to_leave() const;
+  [[nodiscard]] double seconds_for_closing_methods() const;
   [[nodiscard]] double state_bytes() const;
 
   void poll(Requests& own) override;
@@ -84,7 +85,6 @@ class Run : private Monitor {
   Fault fault_;
   std::unique_ptr<Executor> own_executor_;
   Executor* executor_;
-  Farm* farm_ = nullptr;
   /// The ranks that have the loop and the files: all, or on a farm the root alone.
   Communicator team_;
   std::optional<Job> job_;
@@ -95,7 +95,9 @@ class Run : private Monitor {
   std::string checkpoint_path_;
   bool pauses_for_time_ = false;
   bool has_begun_ = false;
-  bool has_told_of_sameness_ = false;
+  bool works_in_background_ = false;
+  /// The kinds of the observers' warnings that the user has heard.
+  std::set<std::string> kinds_said_;
   Monitors monitors_;
   std::vector<Warning> warnings_;
 };

@@ -32,6 +32,24 @@ std::uint64_t id_of(RunSpec spec, const Problem& problem) {
   return job_id(options, problem.fingerprint);
 }
 
+double give_earlier_calls(EvaluationTable table, Loop& loop, const Communicator& ranks) {
+  constexpr std::int64_t kLeastWorkers = 64;
+  table.drop_outage(std::max(loop.setup().workers, kLeastWorkers));
+  table.drop_keys([&](Key key) { return !loop.needs_earlier_call(key); });
+  double seconds = 0.0;
+  const std::size_t pieces = ranks.broadcast(table.pieces());
+  for (std::size_t number = 0; number < pieces; ++number) {
+    Records piece = table.shape();
+    on_root(ranks, [&] { piece = table.piece(number); });
+    piece.broadcast(ranks);
+    loop.add_earlier_calls(piece);
+    for (std::size_t i = 0; i < piece.size(); ++i) {
+      seconds = std::max(seconds, piece.row(i)[Records::start] + piece.row(i)[Records::seconds]);
+    }
+  }
+  return seconds;
+}
+
 bool RunFiles::are_wanted(const Settings& settings) {
   if (settings.trajectory_every > 0 && settings.output.empty()) {
     throw InputError("trajectory-every needs a file; add --output FILE.h5");
@@ -52,13 +70,16 @@ RunFiles::RunFiles(RunSpec spec, const Problem& problem, Job& job, Loop& loop,
       is_new_(from == nullptr) {
   const Settings& settings = spec_.settings;
   if (!settings.csv.empty()) claim_csv(from);
-  if (job.files() != nullptr) loop.keep_history();
+  if (job.files() != nullptr) {
+    loop.keep_history();
+    loop.keep_snapshots();
+  }
   if (!settings.csv.empty() || needs_ledger(problem)) open_ledger(from);
   if (settings.trajectory_every == 0) return;
 
   ParticleChoice choice;
   if (settings.trajectory_particles) choice.below_identity = *settings.trajectory_particles;
-  const std::int64_t step = loop.counters().step;
+  const std::int64_t step = loop.steps_taken();
   trajectory_.emplace(Trajectory::Plan{job.files()->output_path(), settings.trajectory_every,
                                        choice, job.files()->id()},
                       static_cast<std::size_t>(step < 0 ? 0 : step / settings.trajectory_every + 1),
@@ -83,38 +104,39 @@ void RunFiles::open_ledger(const Checkpoint* from) {
   const std::string folder = ledger_folder(files ? job_->checkpoint_path() : csv_.path());
   const std::uint64_t id = files != nullptr ? files->id() : 0;
   const bool continues_in_place = from != nullptr && ledger_folder(from->path) == folder;
-  Records ahead = loop_->evaluator().no_records();
-  Records elsewhere = ahead;
-  double seconds = loop_->counters().seconds;
+  const Records shape = loop_->no_records();
+  EvaluationTable elsewhere(shape.dim(), shape.outputs());
+  EvaluationTable all = elsewhere;
   on_root(ranks_, [&] {
     if (!continues_in_place) remove_ledger(folder);
     if (from == nullptr) return;
-    read_evaluations(from->file, elsewhere);
-    if (!continues_in_place) read_ledger(ledger_folder(from->path), id, elsewhere);
-    std::size_t found = elsewhere.size();
-    if (continues_in_place) found += read_ledger(folder, id, ahead, loop_->next_key());
-    const std::int64_t missing = loop_->counters().evaluations - static_cast<std::int64_t>(found);
-    if (missing > 0 && !csv_.path().empty()) {
-      gap_ = {"csv", fmt::format("the table will lack {} earlier evaluations, which were not kept "
-                                 "or whose folder {} has not come along",
-                                 missing, quoted_path(ledger_folder(from->path)))};
-    }
-    for (std::size_t i = 0; i < elsewhere.size(); ++i) {
-      if (elsewhere.key_of(i) < loop_->next_key()) continue;
-      std::ranges::copy(elsewhere.row(i), ahead.add().begin());
-    }
+    elsewhere.add_file(from->file);
+    if (!continues_in_place) elsewhere.add_ledger(ledger_folder(from->path), id);
+    all = elsewhere;
+    if (continues_in_place) all.add_ledger(folder, id);
   });
-  ahead.broadcast(ranks_);
-  for (std::size_t i = 0; i < ahead.size(); ++i) {
-    seconds = std::max(seconds, ahead.row(i)[Records::start] + ahead.row(i)[Records::seconds]);
+  const auto found = static_cast<std::int64_t>(ranks_.broadcast(all.size()));
+  const double seconds = give_earlier_calls(std::move(all), *loop_, ranks_);
+
+  const std::int64_t spent = loop_->calls().evaluations;
+  if (const auto& budget = spec_.settings.max_evaluations; budget && *budget < spent) {
+    throw InputError(fmt::format(
+        "max-evaluations must be at least {}, which the run has reached, got {}", spent, *budget));
+  }
+  // Of a cheap objective, a ledger has only those that happened to be held up.
+  has_gap_ = found < spent && (!csv_.path().empty() || problem_->make_workers);
+  if (has_gap_ && ranks_.is_root()) {
+    gap_ = {"csv", fmt::format("the table will lack {} earlier evaluations, which were not kept, "
+                               "are damaged, or whose folder {} has not come along",
+                               spent - found, quoted_path(ledger_folder(from->path)))};
   }
 
-  ledger_.emplace(
-      Ledger::Plan{folder, id, ahead.dim(), ahead.outputs(), !csv_.path().empty(), seconds},
-      loop_->evaluator().scorer(), ranks_);
+  ledger_.emplace(Ledger::Plan{folder, id, shape.dim(), shape.outputs(), !csv_.path().empty(),
+                               std::max(seconds, loop_->counters().seconds)},
+                  loop_->evaluator().scorer(), ranks_);
   // The next checkpoint replaces the file that has them.
-  ledger_->adopt(elsewhere);
-  loop_->evaluator().replay(std::move(ahead));
+  on_root(ranks_,
+          [&] { elsewhere.for_each_piece([&](const Records& piece) { ledger_->append(piece); }); });
 }
 
 std::optional<Warning> RunFiles::take_warning() {
@@ -130,8 +152,7 @@ double RunFiles::ledger_bytes() const {
          static_cast<double>(Records::kColumns + ledger_->plan().dim + ledger_->plan().outputs);
 }
 
-const Swarm& RunFiles::particles() {
-  const Swarm& whole = loop_->particles();
+const Swarm& RunFiles::divided(const Swarm& whole) {
   if (loop_->setup().ranks.size() == ranks_.size() || whole.particles() == 0) return whole;
   divided_ = Swarm(whole.particles(), whole.layout.cell_size(), whole.shape, ranks_);
   for (Cell& cell : divided_.cells) cell = whole.cells[static_cast<std::size_t>(cell.index())];
@@ -148,18 +169,24 @@ void RunFiles::begin(const Warnings& warnings) {
 }
 
 void RunFiles::note_step(const Requests& agreed, const Warnings& warnings) {
+  // A resume holds in memory what the ledger has beyond the checkpoint.
+  constexpr std::int64_t kMostNumbersBeyondCheckpoint = std::int64_t{1} << 24;
   const JobFiles* files = job_->files();
   const std::int64_t step = loop_->counters().step;
   if (trajectory_ && trajectory_->is_due(step)) {
-    trajectory_->record(step, particles(), loop_->consensus());
+    trajectory_->record(step, divided(loop_->particles()), loop_->consensus());
   }
-  if (job_->needs_checkpoint(step, agreed) ||
-      (step == 0 && files != nullptr && files->checkpoints_on_request())) {
+  if (files == nullptr) return;
+  const auto outputs =
+      static_cast<std::int64_t>(problem_->make_workers ? ledger_->plan().outputs : 0);
+  if (job_->needs_checkpoint(step, agreed) || (step == 0 && files->checkpoints_on_request()) ||
+      (loop_->calls().evaluations - stored_.second) * outputs > kMostNumbersBeyondCheckpoint) {
     write_checkpoint(warnings);
   }
 }
 
-void RunFiles::fill(FileWriter& file, const JobPaths& paths, const Warnings& warnings) {
+void RunFiles::fill(FileWriter& file, const JobPaths& paths, const FieldSet& state,
+                    const Warnings& warnings) {
   RunSpec stored = spec_;
   stored.settings.output = paths.output;
   stored.settings.checkpoint = paths.checkpoint;
@@ -168,41 +195,40 @@ void RunFiles::fill(FileWriter& file, const JobPaths& paths, const Warnings& war
   declare_run_options(options, stored);
   write_settings(file, options);
   write_problem(file, *problem_);
-  write_run(file, *loop_, particles());
+  write_run(file, *loop_, state, divided(loop_->stored_particles()));
   write_warnings(file, "/state", warnings);
 }
 
 void RunFiles::write_checkpoint(const Warnings& warnings) {
-  // What was finished since the step ended is in the ledger, or cheap.
-  if (stored_step_ == loop_->counters().step) return;
+  const std::pair now(loop_->steps_taken(), loop_->calls().evaluations);
+  if (now == stored_) return;
   if (trajectory_) trajectory_->flush();
+  const FieldSet state = loop_->fields();
   job_->files()->write_checkpoint(
-      [&](FileWriter& file, const JobPaths& paths) { fill(file, paths, warnings); });
-  stored_step_ = loop_->counters().step;
+      [&](FileWriter& file, const JobPaths& paths) { fill(file, paths, state, warnings); });
+  stored_ = now;
 }
 
 void RunFiles::write_result(const Outcome& outcome, bool is_paused, const Warnings& warnings) {
   JobFiles* files = is_paused ? nullptr : job_->files();
-  Records records = loop_->evaluator().no_records();
-  // The ledger is about to be read again, and may take much of the memory.
-  loop_->evaluator().end_replay();
+  EvaluationTable table;
   // One file's failure must not cost another.
   Fault fault;
-  if (ledger_ && (files != nullptr || !csv_.path().empty())) {
-    ranks_.barrier();
-    on_root(ranks_, [&] { ledger_->read_all(records); });
-    if (ranks_.is_root() && !csv_.path().empty()) {
-      fault.guard([&] { write_evaluations_csv(csv_.path(), records, *problem_); });
-    }
+  if (ledger_ && (files != nullptr || !csv_.path().empty())) table = ledger_->collect(ranks_);
+  if (ranks_.is_root() && !csv_.path().empty()) {
+    fault.guard([&] { write_evaluations_csv(csv_.path(), table, *problem_); });
   }
 
   if (files != nullptr) {
     // Of a cheap objective, a ledger has only those that happened to be held up.
-    const bool has_table = ranks_.broadcast(2 * std::ssize(records) > outcome.evaluations);
+    std::vector<Key> keys = table.keys();
+    if (!has_gap_ && 2 * std::ssize(keys) <= outcome.evaluations) keys.clear();
+    ranks_.broadcast_list(keys);
+    const FieldSet state = loop_->fields(keys);
     const JobFiles::Fill result = [&](FileWriter& file, const JobPaths& paths) {
-      fill(file, paths, warnings);
+      fill(file, paths, state, warnings);
       write_outcome(file, outcome, *problem_);
-      if (has_table) write_evaluations(file, records);
+      if (!keys.empty()) table.write(file);
     };
     if (trajectory_) trajectory_->flush();
     files->write_output([&](FileWriter& file, const JobPaths& paths) {
@@ -213,7 +239,7 @@ void RunFiles::write_result(const Outcome& outcome, bool is_paused, const Warnin
     files->write_last_checkpoint(result);
   }
   fault.raise_if_any(ranks_);
-  if (ledger_ && !is_paused && ranks_.is_root()) remove_ledger(ledger_->plan().folder);
+  if (ledger_ && !is_paused) ledger_->remove(ranks_);
 }
 
 }  // namespace kbo

@@ -15,6 +15,10 @@ namespace kbo {
 JobPaths paths_in(const Settings& settings);
 std::uint64_t id_of(RunSpec spec, const Problem& problem);
 
+/// Collective: gives a loop the root's records to replay, but for those of an outage. Returns the
+/// run's time at the end of the last.
+double give_earlier_calls(EvaluationTable table, Loop& loop, const Communicator& ranks);
+
 /// Keeps a run's checkpoints, ledger, trajectory, output and table of evaluations. All that writes
 /// is collective, and takes the warnings that have arisen along the way.
 class RunFiles {
@@ -45,9 +49,10 @@ class RunFiles {
  private:
   void claim_csv(const Checkpoint* from);
   void open_ledger(const Checkpoint* from);
-  /// The loop's particles, divided among the ranks.
-  const Swarm& particles();
-  void fill(FileWriter& file, const JobPaths& paths, const Warnings& warnings);
+  /// The particles, divided among the ranks if they are not already.
+  const Swarm& divided(const Swarm& whole);
+  void fill(FileWriter& file, const JobPaths& paths, const FieldSet& state,
+            const Warnings& warnings);
 
   RunSpec spec_;
   const Problem* problem_;
@@ -57,11 +62,13 @@ class RunFiles {
   bool is_new_;
   Destination csv_;
   std::optional<Ledger> ledger_;
-  /// That the table will be incomplete.
+  /// Whether the table will be incomplete, and the warning until it has been given.
+  bool has_gap_ = false;
   std::optional<Warning> gap_;
   std::optional<Trajectory> trajectory_;
   Swarm divided_;
-  std::optional<std::int64_t> stored_step_;
+  /// The steps and the calls at the latest checkpoint.
+  std::pair<std::int64_t, std::int64_t> stored_{-2, 0};
 };
 
 }  // namespace kbo

@@ -1,9 +1,8 @@
 #include "api/run/run_store.hpp"
 
-#include <cmath>
+#include <algorithm>
 
-#include "api/run/format_1.hpp"
-#include "engine/job.hpp"
+#include "api/run/earlier_formats.hpp"
 #include "engine/ledger.hpp"
 #include "engine/loop.hpp"
 #include "methods/methods.hpp"
@@ -12,8 +11,7 @@
 namespace kbo {
 namespace {
 
-// Each list of fields serves both writing and reading.
-
+/// One list of columns serves both writing and reading.
 template <class Visit>
 void for_each_history_column(Visit visit) {
   visit("/history/step", &HistoryRow::step);
@@ -35,35 +33,42 @@ History read_history(const FileReader& file) {
   return history;
 }
 
-FieldSet read_run_fields(const FileReader& file) {
-  const bool is_format_1 = file.get<std::int64_t>("/", "format_version") == 1;
-  return is_format_1 ? fields_of_format_1(file) : read_fields(file, "/state");
+/// Without the history and the particles.
+LoopState read_state(const FileReader& file) {
+  const auto format = file.get<std::int64_t>("/", "format_version");
+  LoopState state{format == 1 ? fields_of_format_1(file) : read_fields(file, "/state"), {}, {}};
+  if (format <= 2) upgrade_format_2(state);
+  return state;
 }
 
-double sign_in(const FileReader& file) {
-  return file.get<std::int64_t>("/settings", "maximize") != 0 ? -1.0 : 1.0;
-}
+/// The ledger's records that a stored state has not counted.
+EvaluationTable records_beyond(const Fields& state, const FileReader& file) {
+  Key first = 0;
+  Key first_closing = kClosingKeys;
+  std::vector<Key> counted;
+  std::vector<Key> more;
+  state("snapshot/next_key", first);
+  state("ending/first_key", first_closing);
+  state("cache/by_point/keys", counted);
+  state("cache/by_key/keys", more);
+  counted.insert(counted.end(), more.begin(), more.end());
+  std::ranges::sort(counted);
 
-/// A search that cannot be replayed goes on from all that its last ending reported.
-void absorb_ending(const FileReader& file, FieldSet& set) {
-  const std::optional<Outcome> outcome = read_outcome(file);
-  if (!outcome) return;
-  std::erase_if(set, [](const auto& field) { return field.first.starts_with("ending/"); });
-  set["next_key"] = std::get<std::int64_t>(set["next_key"]) + outcome->evaluations -
-                    std::get<std::int64_t>(set["evaluations"]);
-  set["evaluations"] = outcome->evaluations;
-  set["failed_evaluations"] = outcome->failed_evaluations;
-  Finding best{{sign_in(file) * outcome->best_value, outcome->violation.value_or(0.0)},
-               outcome->best_point,
-               outcome->best_outputs};
-  best.state(Fields::saving(set));
+  EvaluationTable table;
+  table.add_ledger(ledger_folder(resolve_path(file.path())),
+                   file.get<std::uint64_t>("/", "run_id"));
+  table.drop_keys([&](Key key) {
+    return key < (key < kClosingKeys ? first : first_closing) ||
+           std::ranges::binary_search(counted, key);
+  });
+  return table;
 }
 
 }  // namespace
 
-void write_run(FileWriter& file, const Loop& loop, const Swarm& particles) {
+void write_run(FileWriter& file, const Loop& loop, const FieldSet& state, const Swarm& particles) {
   file.set("/", "method_revision", entry_of(loop.setup().settings.method).revision);
-  write_fields(file, "/state", loop.fields());
+  write_fields(file, "/state", state);
   const History& history = loop.history();
   file.set("/history", "every", history.every);
   for_each_history_column([&]<class T>(const char* name, T HistoryRow::*member) {
@@ -80,43 +85,38 @@ std::int64_t read_revision(const FileReader& file) {
 }
 
 void load_run(const FileReader& file, Loop& loop) {
-  LoopState state{read_run_fields(file), read_history(file), {}};
+  LoopState state = read_state(file);
+  state.history = read_history(file);
   if (file.has("/particles")) state.particles = read_swarm(file, "/particles", loop.setup().ranks);
-  const bool is_same_revision =
-      read_revision(file) == entry_of(loop.setup().settings.method).revision;
-  if (!is_same_revision) absorb_ending(file, state.fields);
-  loop.load(std::move(state), is_same_revision);
+  loop.load(std::move(state),
+            read_revision(file) == entry_of(loop.setup().settings.method).revision);
 }
 
 Outcome read_standing(const FileReader& file) {
-  const FieldSet set = read_run_fields(file);
-  const Fields fields = Fields::loading(set);
+  const LoopState state = read_state(file);
+  const Fields fields = Fields::loading(state.fields);
   Counters counters;
-  Finding best;
-  Key next_key = 0;
+  Incumbent best;
   counters.state(fields);
   best.state(fields);
-  fields("next_key", next_key);
 
-  Records ahead;
-  read_ledger(ledger_folder(resolve_path(file.path())), file.get<std::uint64_t>("/", "run_id"),
-              ahead, next_key);
-  ahead.put_in_order();
-  const double sign = sign_in(file);
+  const double sign = file.get<std::int64_t>("/settings", "maximize") != 0 ? -1.0 : 1.0;
   const std::size_t named_outputs =
       file.has("/problem/outputs") ? file.shape("/problem/outputs").at(0) : 0;
-  for (std::size_t i = 0; i < ahead.size(); ++i) {
-    const std::span<const double> row = ahead.row(i);
-    const Score score{sign * row[Records::value], row[Records::violation]};
-    const bool has_failed = row[Records::status] != 0.0;
-    counters.evaluations += 1;
-    counters.failed_evaluations += has_failed ? 1 : 0;
-    counters.seconds = std::max(counters.seconds, row[Records::start] + row[Records::seconds]);
-    if (has_failed || !(score < best.score)) continue;
-    const auto outputs = ahead.outputs(i).first(named_outputs);
-    best = {
-        score, {ahead.point(i).begin(), ahead.point(i).end()}, {outputs.begin(), outputs.end()}};
-  }
+  records_beyond(fields, file).for_each_piece([&](const Records& records) {
+    for (std::size_t i = 0; i < records.size(); ++i) {
+      const std::span<const double> row = records.row(i);
+      const Score score{sign * row[Records::value], row[Records::violation]};
+      const bool has_failed = row[Records::status] != 0.0;
+      counters.evaluations += 1;
+      counters.failed_evaluations += has_failed ? 1 : 0;
+      counters.seconds = std::max(counters.seconds, row[Records::start] + row[Records::seconds]);
+      if (has_failed || !(score < best.score)) continue;
+      const auto point = records.point(i);
+      const auto outputs = records.outputs(i).first(named_outputs);
+      best = {score, {point.begin(), point.end()}, {outputs.begin(), outputs.end()}};
+    }
+  });
 
   Outcome outcome;
   outcome.best_value = sign * best.score.energy;

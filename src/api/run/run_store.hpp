@@ -6,6 +6,7 @@
 #include "engine/outcome.hpp"
 #include "problem/problem.hpp"
 #include "problem/problem_store.hpp"
+#include "storage/fields.hpp"
 #include "storage/file_reader.hpp"
 #include "storage/file_writer.hpp"
 
@@ -17,9 +18,9 @@ struct Swarm;
 
 inline constexpr std::string_view kRunKind = "run";
 
-/// /state, /history and /particles: all that the run needs to go on. `particles` are the loop's,
-/// divided among the file's ranks.
-void write_run(FileWriter& file, const Loop& loop, const Swarm& particles);
+/// /state, /history and /particles: all that the run needs to go on. `state` and `particles` are
+/// the loop's, the latter divided among the file's ranks.
+void write_run(FileWriter& file, const Loop& loop, const FieldSet& state, const Swarm& particles);
 /// Takes any format and any revision of the method.
 void load_run(const FileReader& file, Loop& loop);
 

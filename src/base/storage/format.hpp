@@ -10,7 +10,7 @@
 // The terms in which files are written and read. docs/files.md describes the format.
 namespace kbo {
 
-inline constexpr std::int64_t kFormatVersion = 2;
+inline constexpr std::int64_t kFormatVersion = 3;
 
 /// An attribute's value.
 using Attribute =

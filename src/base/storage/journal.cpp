@@ -49,6 +49,11 @@ void Journal::sync_if_due() {
                         std::max(kLeastSecondsBetweenSyncs, sync_seconds_ / kMostShareOfSyncs)) {
     return;
   }
+  sync();
+}
+
+void Journal::sync() {
+  if (is_synced_) return;
   since_sync_ = {};
   is_synced_ = true;
   file_.sync();

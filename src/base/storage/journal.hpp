@@ -30,6 +30,8 @@ class Journal {
   /// Makes the entries survive a power cut too, unless that would take more than a small share of
   /// the time. append() calls it. Throws Error.
   void sync_if_due();
+  /// The same at once.
+  void sync();
 
  private:
   void open_file();

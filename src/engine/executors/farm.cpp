@@ -3,7 +3,7 @@
 #include <fmt/format.h>
 
 #include <algorithm>
-#include <limits>
+#include <cmath>
 
 #include "engine/ledger.hpp"
 #include "kbo/error.hpp"
@@ -17,28 +17,29 @@ namespace {
 /// Crashes and timeouts are slow, so a run whose first evaluations are nothing else ends there.
 constexpr std::size_t kTrials = 64;
 
-/// A rank that takes longer to answer its dismissal is out of reach.
-constexpr double kFarewellSeconds = 20.0;
+/// A rank that takes longer to confirm its shutdown is out of reach.
+constexpr double kShutdownSeconds = 20.0;
 
 /// Collective.
-Farmhand hire(const WorkersMaker& make_workers, std::size_t slots, const Communicator& ranks) {
+WorkerAgent make_agent(const WorkersMaker& make_workers, std::size_t slots,
+                       const Communicator& ranks) {
   const RowRange own = share_of(slots, ranks.rank(), ranks.size());
-  std::optional<Farmhand> hand;
-  together(ranks, [&] { hand.emplace(make_workers, Crew{own.count, own.first, slots}); });
-  return std::move(*hand);
+  std::optional<WorkerAgent> agent;
+  together(ranks, [&] { agent.emplace(make_workers, Crew{own.count, own.first, slots}); });
+  return std::move(*agent);
 }
 
 }  // namespace
 
-Farm::Farm(const Problem& problem, std::size_t slots, OnFailure on_failure,
+Farm::Farm(const Problem& problem, const Settings& settings, std::size_t slots,
            const Communicator& ranks)
     : ranks_(ranks),
       mailbox_(ranks),
-      hand_(hire(problem.make_workers, slots, ranks)),
-      on_failure_(on_failure),
+      agent_(make_agent(problem.make_workers, slots, ranks)),
+      on_failure_(settings.on_failure),
       trials_left_(kTrials),
-      coincidences_(slots),
-      doubts_(problem),
+      scorer_(problem.goal.get(), problem.outputs, settings),
+      cross_talk_(slots),
       present_(ranks.size() - 1) {
   if (!ranks.is_root()) return;
   slots_.resize(slots);
@@ -64,45 +65,35 @@ bool Farm::deal() {
     if (dealt_ == 0) clock_ = {};
     const std::size_t slot = free_.back();
     free_.pop_back();
-    Task& task = slots_[slot] = queue_.front();
+    Assigned& task = slots_[slot] = queue_.front();
     queue_.pop_front();
     task.is_trial = dealt_++ < kTrials;
     task.start = clock_.seconds();
 
-    Note note{{Note::Kind::task, slot, task.work->keys[task.lane]}};
-    note.numbers.resize(task.work->points.dim);
-    task.work->points.read_point(task.lane, note.numbers.data());
-    hand_out(note);
+    FarmMessage message{{FarmMessage::Kind::task, slot, task.work->keys[task.lane]}};
+    message.numbers.resize(task.work->points.dim);
+    task.work->points.read_point(task.lane, message.numbers.data());
+    hand_out(message);
   }
   return true;
 }
 
-void Farm::hand_out(const Note& task) {
+void Farm::hand_out(const FarmMessage& task) {
   if (const int rank = rank_of(task.head.slot); rank == 0) {
-    hand_.start(task);
+    agent_.start(task);
   } else {
     mailbox_.send(rank, task.bytes());
   }
-  patience_.note_news();
-}
-
-std::optional<std::vector<double>> Farm::evaluate_alone(const std::vector<double>& point,
-                                                        const std::function<bool()>& gives_up) {
-  // No other evaluation has this key, so the point gets a new seed.
-  constexpr Key kLoneKey = 2 * kEpilogueKeys;
-  if (dismissed_at_) return std::nullopt;
-  hand_out({{Note::Kind::task, free_.back(), kLoneKey}, point});
-  while (!lone_outputs_ && !is_asked_to_stop_ && !hand_.wants_stop() && !gives_up()) wait();
-  return std::exchange(lone_outputs_, std::nullopt);
+  backoff_.note_news();
 }
 
 void Farm::wait() {
   if (!deal()) {
-    collect_notes(0.0);
+    collect_messages(0.0);
     return;
   }
-  for (const Stopwatch waited; waited.seconds() < kLongestFarmWait && !hand_.wants_stop();) {
-    if (collect_notes(ranks_.size() == 1 ? kLongestFarmWait : patience_.seconds())) {
+  for (const Stopwatch waited; waited.seconds() < kLongestFarmWait && !agent_.wants_stop();) {
+    if (collect_messages(ranks_.size() == 1 ? kLongestFarmWait : backoff_.seconds())) {
       deal();
       return;
     }
@@ -110,115 +101,104 @@ void Farm::wait() {
   }
 }
 
-bool Farm::collect_notes(double seconds) {
+bool Farm::collect_messages(double seconds) {
   bool has_news = false;
   while (const std::optional<Letter> letter = mailbox_.receive()) {
-    take(Note::from(letter->bytes), letter->sender);
+    take(FarmMessage::from(letter->bytes), letter->sender);
     has_news = true;
   }
-  notes_.clear();
-  hand_.wait(has_news ? 0.0 : seconds, notes_);
-  for (const Note& note : notes_) take(note, 0);
-  has_news = has_news || !notes_.empty();
-  if (has_news) patience_.note_news();
+  messages_.clear();
+  agent_.wait(has_news ? 0.0 : seconds, messages_);
+  for (const FarmMessage& message : messages_) take(message, 0);
+  has_news = has_news || !messages_.empty();
+  if (has_news) backoff_.note_news();
   return has_news;
 }
 
-void Farm::take(const Note& note, int sender) {
-  using Kind = Note::Kind;
-  const Kind kind = note.head.kind;
-  if (kind == Kind::reply) take_reply(note, sender);
+void Farm::take(const FarmMessage& message, int sender) {
+  using Kind = FarmMessage::Kind;
+  const Kind kind = message.head.kind;
+  if (kind == Kind::reply) take_reply(message, sender);
   if (kind == Kind::stop) is_asked_to_stop_ = true;
-  if (kind == Kind::farewell) --present_;
+  if (kind == Kind::shutdown_done) --present_;
   if (kind == Kind::warning) {
-    const std::size_t end = note.text.find('\n');
-    warnings_.push_back({note.text.substr(0, end), note.text.substr(end + 1)});
+    const std::size_t end = message.text.find('\n');
+    warnings_.push_back({message.text.substr(0, end), message.text.substr(end + 1)});
   }
-  if (dismissed_at_) return;
-  if (kind == Kind::bad_input) throw InputError(note.text);
-  if (kind == Kind::error) throw Error(note.text);
+  if (shut_down_at_) return;
+  if (kind == Kind::bad_input) throw InputError(message.text);
+  if (kind == Kind::error) throw Error(message.text);
 }
 
-void Farm::take_reply(const Note& note, int sender) {
-  const Note::Head& head = note.head;
-  const Task task = std::exchange(slots_[head.slot], {});
+void Farm::take_reply(const FarmMessage& message, int sender) {
+  const FarmMessage::Head& head = message.head;
+  const Assigned task = std::exchange(slots_[head.slot], {});
   busy_seconds_ += head.seconds;
-  if (task.work == nullptr) {
-    lone_outputs_ = note.numbers;
-    return;
-  }
   free_.push_back(head.slot);
-  patience_.note_evaluation(head.seconds);
+  backoff_.note_evaluation(head.seconds);
   Work& work = *task.work;
 
-  const bool has_failed = !note.text.empty() || note.numbers.empty();
-  if (has_failed && (dismissed_at_ || is_asked_to_stop_ || hand_.wants_stop())) return;
-  if (has_failed && failure_cause_.empty()) failure_cause_ = note.text;
+  const bool has_failed = !message.text.empty() || message.numbers.empty();
+  if (has_failed && (shut_down_at_ || is_asked_to_stop_ || agent_.wants_stop())) return;
+  if (has_failed) causes_.note(message.text);
   // What ends the run is not recorded, so that a resume tries it again.
   if (has_failed && on_failure_ == OnFailure::abort) {
-    throw Error(abort_message(work.points, task.lane, sender, note.text));
+    throw Error(abort_message(work.points, task.lane, sender, message.text));
   }
   if (task.is_trial && trials_left_ > 0) {
     trials_left_ = head.is_breakdown != 0 ? trials_left_ - 1 : 0;
     if (head.is_breakdown != 0 && trials_left_ == 0) {
       throw Error(
-          fmt::format("all of the first {} evaluations failed: {}", kTrials, failure_cause_));
+          fmt::format("all of the first {} evaluations failed: {}", kTrials, causes_.first));
     }
   }
 
-  for (std::size_t k = 0; k < work.outputs.dim; ++k) {
-    work.outputs.row(k)[task.lane] =
-        k < note.numbers.size() ? note.numbers[k] : std::numeric_limits<double>::quiet_NaN();
-  }
+  std::vector<double> outputs = message.numbers;
+  outputs.resize(work.outputs.dim, outputs.empty() ? kBreakdownMark : std::nan(""));
+  work.outputs.write_point(task.lane, outputs.data());
   work.finish(task.lane);
+
+  // The ledger and the progress line cannot wait until the method hears of the point.
+  point_.resize(work.points.dim);
+  work.points.read_point(task.lane, point_.data());
+  const Score score = scorer_.score_one(point_, outputs);
   totals_.done += 1;
   totals_.failed += has_failed ? 1 : 0;
   totals_.longest_seconds = std::max(totals_.longest_seconds, head.seconds);
+  totals_.best = std::min(totals_.best, score);
   if (ledger() != nullptr) {
     ledger()->note(work.points, work.outputs, task.lane,
-                   {work.keys[task.lane], head.slot, head.seconds, head.is_timeout != 0});
+                   {work.keys[task.lane], head.slot, head.seconds, head.is_timeout != 0, score});
   }
-  if (!has_failed) examine(task, note.numbers);
-}
-
-void Farm::examine(const Task& task, const std::vector<double>& outputs) {
-  Doubts::Seen& seen = latest_;
-  seen.point.resize(task.work->points.dim);
-  task.work->points.read_point(task.lane, seen.point.data());
-  seen.outputs = outputs;
-  seen.score = scorer_->score_one(seen.point, outputs);
-  seen.start = task.start;
-  seen.end = clock_.seconds();
-  if (seen.score.has_value()) doubts_.note(seen);
-  if (!coincidences_.is_interested()) return;
-  if (auto warning = coincidences_.note(seen.point, outputs, seen.start, seen.end)) {
+  if (has_failed || !cross_talk_.is_interested()) return;
+  if (auto warning = cross_talk_.note(point_, outputs, task.start, clock_.seconds())) {
     warnings_.push_back(std::move(*warning));
   }
 }
 
 void Farm::cancel() {
-  if (dismissed_at_) return;
-  dismissed_at_ = clock_.seconds();
+  if (shut_down_at_) return;
+  shut_down_at_ = clock_.seconds();
   for (int rank = 1; rank < ranks_.size(); ++rank) {
-    mailbox_.send(rank, Note{{Note::Kind::dismissal}}.bytes());
+    mailbox_.send(rank, FarmMessage{{FarmMessage::Kind::shutdown}}.bytes());
   }
-  notes_.clear();
-  hand_.cancel(notes_);
-  for (const Note& note : notes_) take(note, 0);
-  patience_.note_news();
+  messages_.clear();
+  agent_.cancel(messages_);
+  for (const FarmMessage& message : messages_) take(message, 0);
+  backoff_.note_news();
   for (const Stopwatch waited; present_ > 0 || !mailbox_.is_flushed();) {
-    collect_notes(patience_.seconds());
-    if (waited.seconds() < kFarewellSeconds) continue;
+    collect_messages(backoff_.seconds());
+    if (waited.seconds() < kShutdownSeconds) continue;
     throw Error(fmt::format("{} of the {} ranks no longer answer; is a host out of reach?",
                             present_, ranks_.size()));
   }
 }
 
-Activity Farm::activity() const {
+std::optional<Activity> Farm::activity() const {
   Activity now = totals_;
-  const double elapsed = dismissed_at_.value_or(clock_.seconds());
+  const double elapsed = shut_down_at_.value_or(clock_.seconds());
   double busy = busy_seconds_;
-  for (const Task& task : slots_) {
+  for (const Assigned& task : slots_) {
     if (task.work == nullptr) continue;
     now.running += 1;
     busy += elapsed - task.start;

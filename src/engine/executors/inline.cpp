@@ -39,13 +39,12 @@ void Inline::evaluate(const Block& points, const Block& outputs, Keys keys) {
 
 void Inline::call(const Block& points, const Block& outputs, Keys keys) {
   objective_->evaluate(points, outputs, keys);
-  if (!failure_cause_.empty() || !explains_failures_) return;
-  for (std::size_t lane = 0; lane < points.count && failure_cause_.empty(); ++lane) {
+  if (!explains_failures_ || !(causes_.first.empty() || objective_->may_break_down())) return;
+  for (std::size_t lane = 0; lane < points.count; ++lane) {
     if (std::isfinite(outputs.data[lane])) continue;
-    failure_cause_ = objective_->failure(lane).cause;
-    if (on_failure_ == OnFailure::abort) {
-      throw Error(abort_message(points, lane, rank_, failure_cause_));
-    }
+    causes_.note(objective_->failure(lane).cause);
+    if (on_failure_ != OnFailure::abort) return;
+    throw Error(abort_message(points, lane, rank_, causes_.latest));
   }
 }
 

@@ -28,7 +28,7 @@ class Inline {
   void evaluate(const Block& points, const Block& outputs, Keys keys);
 
   Timing take_timing() { return std::exchange(timing_, {}); }
-  [[nodiscard]] const std::string& failure_cause() const { return failure_cause_; }
+  [[nodiscard]] const FailureCauses& failure_causes() const { return causes_; }
 
  private:
   void call(const Block& points, const Block& outputs, Keys keys);
@@ -46,7 +46,7 @@ class Inline {
   Timing timing_;
   /// Whether the latest evaluations took long enough to note each the moment it ends.
   bool is_slow_ = true;
-  std::string failure_cause_;
+  FailureCauses causes_;
   AlignedVector<double> single_;
 };
 

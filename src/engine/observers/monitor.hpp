@@ -7,7 +7,7 @@
 
 namespace kbo {
 
-class Farm;
+class Executor;
 class Loop;
 
 /// Watches a run from outside: storage, progress, clocks, signals and users' observers. On a farm,
@@ -27,11 +27,11 @@ class Monitor {
   /// and may throw only on all ranks.
   virtual void notify(const Loop& /*loop*/, Requests& /*agreed*/) {}
 
-  /// Likewise after each batch of a search that follows the last step.
+  /// Likewise after each step of a closing method but its last.
   virtual void notify_closing(const Loop& /*loop*/, Requests& /*agreed*/) {}
 
-  /// Called many times a second while a farm works.
-  virtual void wait(const Loop& /*loop*/, const Farm& /*farm*/) {}
+  /// Called many times a second while workers run in the background.
+  virtual void wait(const Loop& /*loop*/, const Executor& /*executor*/) {}
 
   /// What the user should hear before the run ends. Each rank passes on its own.
   virtual void warn(const Warning& /*warning*/) {}

@@ -2,7 +2,7 @@
 
 #include <memory>
 
-#include "engine/epilogue.hpp"
+#include "methods/compose/epilogue.hpp"
 
 namespace kbo {
 

@@ -174,6 +174,6 @@ class Bird final : public SwarmSearch {
 
 }  // namespace
 
-std::unique_ptr<Search> make_bird(const Setup& setup) { return std::make_unique<Bird>(setup); }
+std::unique_ptr<Algorithm> make_bird(const Setup& setup) { return std::make_unique<Bird>(setup); }
 
 }  // namespace kbo

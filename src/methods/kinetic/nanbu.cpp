@@ -35,7 +35,7 @@ class Nanbu final : public SwarmSearch {
 
 }  // namespace
 
-std::unique_ptr<Search> make_nanbu(const Setup& setup) {
+std::unique_ptr<Algorithm> make_nanbu(const Setup& setup) {
   return extends_rule(setup.settings) ? make_relative(setup) : std::make_unique<Nanbu>(setup);
 }
 

@@ -2,7 +2,7 @@
 
 #include <vector>
 
-#include "engine/point_batch.hpp"
+#include "methods/kinetic/point_batch.hpp"
 #include "parallel/communicator.hpp"
 #include "problem/goal.hpp"
 #include "storage/fields.hpp"

@@ -60,7 +60,7 @@ class Relative final : public SwarmSearch {
 
 }  // namespace
 
-std::unique_ptr<Search> make_relative(const Setup& setup) {
+std::unique_ptr<Algorithm> make_relative(const Setup& setup) {
   return std::make_unique<Relative>(setup);
 }
 

@@ -3,6 +3,7 @@
 #include <cmath>
 #include <numeric>
 
+#include "engine/outcome.hpp"
 #include "methods/kinetic/extended_rule.hpp"
 #include "methods/kinetic/reduction.hpp"
 #include "methods/kinetic/spread.hpp"
@@ -26,7 +27,6 @@ SwarmSearch::SwarmSearch(const Setup& setup)
 
 void SwarmSearch::state(const Fields& fields) {
   fields("step", step_);
-  fields("first_key", first_key_);
   fields("consensus", consensus_);
   fields("lowest_energy", lowest_);
   fields("stalled_for", stalled_for_);
@@ -36,7 +36,15 @@ void SwarmSearch::state(const Fields& fields) {
   if (step_ < 0) fields("known_point", known_point_);
 }
 
-void SwarmSearch::learn(const PointBatch& known) {
+void SwarmSearch::report(Outcome& outcome) const {
+  outcome.consensus_point = setup_->map.values_of(consensus_);
+  if (!outcome.diverged) return;
+  outcome.warnings.push_back({"diverged",
+                              "the swarm diverged, so the result is only the best point that it "
+                              "passed; lower sigma1, sigma2 or epsilon"});
+}
+
+void SwarmSearch::learn(const Results& known) {
   for (std::size_t lane = 0; lane < known.points.count; ++lane) {
     if (!(known.score(lane) < known_score_)) continue;
     known_score_ = known.score(lane);
@@ -49,22 +57,49 @@ bool SwarmSearch::has_just_exchanged() const {
   return swarm_.layout.cells() > 1 && exchange_.is_due(step_);
 }
 
-void SwarmSearch::open_step() {
+Task<bool> SwarmSearch::step(Context& context) {
+  SwarmContext c(context);
+  open_step(c);
+  for (submit_moves(c); !out_.empty(); submit_moves(c)) {
+    co_await Hearing(*out_.front().batch);
+    tell_oldest();
+  }
+  close_step(c);
+  co_return true;
+}
+
+void SwarmSearch::open_step(SwarmContext& c) {
   const Settings& settings = setup_->settings;
-  is_in_step_ = true;
   if (step_ < 0) {
     swarm_ = Swarm(*settings.particles, settings.cell_size, particle_shape(*setup_), setup_->ranks);
-    step_cost_ = swarm_.particles();
+    first_key_ = c.take_keys(swarm_.particles());
     return;
   }
   if (exchange_.is_due(step_)) exchange_.mix(swarm_, step_);
-  step_cost_ = next_cost();
+  first_key_ = c.take_keys(next_cost());
   open_moves();
 }
 
-std::optional<PointBatch> SwarmSearch::ask() {
-  if (!is_in_step_) open_step();
-  return step_ < 0 ? next_start() : next_move();
+/// Moves all particles that can move now. Where evaluations are made on the spot, each cell is
+/// moved, evaluated and told before the next one moves.
+void SwarmSearch::submit_moves(SwarmContext& c) {
+  while (const std::optional<PointBatch> move = step_ < 0 ? next_start() : next_move()) {
+    if (c.try_at_once(move->points, move->energies, move->first)) {
+      tell(*move);
+      continue;
+    }
+    out_.push_back({*move, c.submit(move->points, move->energies, move->first)});
+    if (out_.front().batch->is_heard) tell_oldest();
+  }
+}
+
+void SwarmSearch::tell_oldest() {
+  Move& move = out_.front();
+  const Results& results = move.batch->results;
+  move.points.violations = results.violations;
+  move.points.constraints = results.constraints;
+  tell(move.points);
+  out_.pop_front();
 }
 
 std::optional<PointBatch> SwarmSearch::next_start() {
@@ -109,20 +144,34 @@ LowestTwo SwarmSearch::own_lowest() const {
   return lowest;
 }
 
-LowestTwo SwarmSearch::close_step() {
-  is_in_step_ = false;
+/// The ranks agree on the lowest energy in one reduction, and on the weighted sums in a second.
+void SwarmSearch::close_step(SwarmContext& c) {
+  c.wait_for_ranks();
+  const std::int64_t moved = swarm_.particles();
   step_ += 1;
-  first_key_ += step_cost_;
   reduce_if_due(*setup_, step_, consensus_, swarm_, reference_variance_);
-  if (setup_->goal.constraints() > 0) {
-    if (swarm_.shape.has_memory) weigh_memories();
-    penalty_.adapt(setup_->goal, setup_->ranks);
-    if (swarm_.shape.has_memory) {
-      weigh_memories();
-      penalty_.forget_scores();
-    }
+  if (setup_->goal.constraints() > 0) adapt_penalty();
+  const LowestTwo lowest = c.agree(own_lowest());
+
+  all_sums_.clear();
+  if (c.keeps_history()) {
+    sum_squared_distances(swarm_, setup_->domain, consensus_, setup_->settings.simd,
+                          squared_distances_);
+    all_sums_.push_back(&squared_distances_);
   }
-  return own_lowest();
+  gather(lowest, all_sums_);
+  c.combine(all_sums_);
+  conclude();
+  c.note_step(moved, {swarm_.particles(), lowest.first,
+                      c.keeps_history() ? squared_distances_.total()[0] : 0.0});
+}
+
+void SwarmSearch::adapt_penalty() {
+  if (swarm_.shape.has_memory) weigh_memories();
+  penalty_.adapt(setup_->goal, setup_->ranks);
+  if (!swarm_.shape.has_memory) return;
+  weigh_memories();
+  penalty_.forget_scores();
 }
 
 void SwarmSearch::gather(const LowestTwo& lowest, std::vector<RowSum*>& sums) {
@@ -148,7 +197,7 @@ bool SwarmSearch::step_stood_still() const {
   return stands_still(previous_.data(), consensus_.data());
 }
 
-std::optional<StopReason> SwarmSearch::verdict() const {
+std::optional<StopReason> SwarmSearch::reason_to_stop() const {
   const Settings& settings = setup_->settings;
   // The best particle of a diverging swarm stands still while the rest fly apart.
   if (*settings.stall_steps > 0 && stalled_for_ >= *settings.stall_steps) {

@@ -2,12 +2,14 @@
 
 #include <algorithm>
 #include <cstdint>
+#include <deque>
 #include <memory>
 #include <optional>
 #include <span>
 #include <vector>
 
-#include "engine/search.hpp"
+#include "engine/algorithm.hpp"
+#include "engine/swarm_context.hpp"
 #include "methods/kinetic/consensus.hpp"
 #include "methods/kinetic/exchange.hpp"
 #include "methods/kinetic/penalty.hpp"
@@ -17,51 +19,37 @@
 
 namespace kbo {
 
-/// The two lowest of the cells' lowest energies.
-struct LowestTwo {
-  double first = kInfinity;
-  double second = kInfinity;
-
-  void merge(const LowestTwo& other) {
-    second = std::min({second, other.second, std::max(first, other.first)});
-    first = std::min(first, other.first);
-  }
-};
-
 /// What the kinetic methods share: a swarm whose cells are divided among the ranks, its start, its
-/// exchanges and reductions, v_alpha, and the stall test.
-///
-/// Unlike other searches, it takes whole steps of many batches, which may be told at any time after
-/// their ask. When it has no batch out and offers none, all ranks end the step together:
-/// close_step, a collective, gather, a second collective, conclude. Step 0 evaluates the starting
-/// swarm.
-class SwarmSearch : public Search {
+/// exchanges and reductions, v_alpha, and the stall test. A derived class says how particles move.
+/// Step 0 evaluates the starting swarm.
+class SwarmSearch : public Algorithm {
  public:
   /// `setup` must outlive the search.
   explicit SwarmSearch(const Setup& setup);
 
-  /// A step's first call is collective.
-  std::optional<PointBatch> ask() final;
-  void tell(const PointBatch& batch) final;
-  /// Between steps only. The swarm is stored apart, since no rank has all of it.
+  /// Collective.
+  Task<bool> step(Context& context) final;
+  /// The swarm is stored apart, since no rank has all of it.
   void state(const Fields& fields) override;
-  void learn(const PointBatch& known) final;
+  void report(Outcome& outcome) const final;
+  void learn(const Results& known) final;
 
-  [[nodiscard]] std::span<const double> consensus() const final { return consensus_; }
+  [[nodiscard]] std::span<const double> consensus() const { return consensus_; }
+  [[nodiscard]] std::span<const double> recommendation() const final { return consensus_; }
   /// These two are collective.
-  [[nodiscard]] std::optional<StopReason> verdict() const final;
+  [[nodiscard]] std::optional<StopReason> reason_to_stop() const final;
   [[nodiscard]] bool has_diverged() const final;
+  [[nodiscard]] std::optional<std::int64_t> step_cost() const final { return next_cost(); }
+  [[nodiscard]] Swarm* particles() final { return &swarm_; }
 
   /// It has no particles before the start.
   [[nodiscard]] Swarm& swarm() { return swarm_; }
   [[nodiscard]] const Swarm& swarm() const { return swarm_; }
 
-  /// The first key of the next step, and its number of points on all ranks.
+  /// The first key of the step that is under way, and the points of the next step on all ranks.
   [[nodiscard]] Key first_key() const { return first_key_; }
   [[nodiscard]] virtual std::int64_t next_cost() const = 0;
 
-  /// Collective. Returns this rank's part of what gather() needs.
-  LowestTwo close_step();
   /// Adds this rank's cells to the search's sums, and appends those to `sums`.
   virtual void gather(const LowestTwo& lowest, std::vector<RowSum*>& sums);
   /// Sets the consensus point from the combined sums.
@@ -70,6 +58,7 @@ class SwarmSearch : public Search {
  protected:
   /// Collective: begins the moves that follow step(). Their keys count from first_key().
   virtual void open_moves() = 0;
+  /// Moves some particles. Empty if all have moved, or if the rest must wait for accept().
   virtual std::optional<PointBatch> next_move() = 0;
   virtual void accept(const PointBatch& /*batch*/) {}
   /// The particles whose positions a batch holds. Only those with a memory are asked for.
@@ -98,7 +87,18 @@ class SwarmSearch : public Search {
   [[nodiscard]] double lowest_energy_of_swarm() const { return lowest_; }
 
  private:
-  void open_step();
+  /// Some moved particles, and the batch that evaluates them.
+  struct Move {
+    PointBatch points;
+    BatchRef batch;
+  };
+
+  void open_step(SwarmContext& c);
+  void submit_moves(SwarmContext& c);
+  void tell_oldest();
+  void tell(const PointBatch& batch);
+  void close_step(SwarmContext& c);
+  void adapt_penalty();
   std::optional<PointBatch> next_start();
   void weigh_memories();
   /// Whether most neighbours are more than `factor` times as far apart as at the start.
@@ -121,17 +121,18 @@ class SwarmSearch : public Search {
   std::vector<double> known_point_;
   Score known_score_;
 
-  bool is_in_step_ = false;
-  std::int64_t step_cost_ = 0;
+  std::deque<Move> out_;
+  RowSum squared_distances_;
+  std::vector<RowSum*> all_sums_;
   std::size_t started_cells_ = 0;
   std::vector<double> previous_;
   std::vector<double> unpenalised_;
 };
 
-std::unique_ptr<Search> make_nanbu(const Setup& setup);
-std::unique_ptr<Search> make_bird(const Setup& setup);
+std::unique_ptr<Algorithm> make_nanbu(const Setup& setup);
+std::unique_ptr<Algorithm> make_bird(const Setup& setup);
 /// cbo, and nanbu with an extended rule.
-std::unique_ptr<Search> make_relative(const Setup& setup);
+std::unique_ptr<Algorithm> make_relative(const Setup& setup);
 
 ParticleShape particle_shape(const Setup& setup);
 

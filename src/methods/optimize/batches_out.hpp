@@ -7,7 +7,7 @@
 #include <list>
 #include <utility>
 
-#include "engine/point_batch.hpp"
+#include "methods/kinetic/point_batch.hpp"
 
 namespace kbo::portfolio {
 

@@ -3,7 +3,7 @@
 #include <functional>
 #include <memory>
 
-#include "engine/search.hpp"
+#include "methods/compose/legacy_search.hpp"
 
 namespace kbo::portfolio {
 

@@ -2,7 +2,7 @@
 
 #include <memory>
 
-#include "engine/search.hpp"
+#include "methods/compose/legacy_search.hpp"
 #include "methods/optimize/parts.hpp"
 
 namespace kbo {

@@ -8,8 +8,8 @@
 #include <string_view>
 #include <vector>
 
-#include "engine/point_batch.hpp"
 #include "engine/setup.hpp"
+#include "methods/kinetic/point_batch.hpp"
 #include "methods/optimize/elites.hpp"
 #include "methods/optimize/parts.hpp"
 #include "simd/stream.hpp"

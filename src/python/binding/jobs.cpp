@@ -69,7 +69,7 @@ class RunWatch final : public Monitor {
       : watch_(&watch), team_(std::move(team)), has_callback_(has_callback) {}
 
   void poll(Requests& own) override { own.interrupt |= watch_->wants_stop(); }
-  void wait(const Loop& loop, const Farm& /*farm*/) override { show(loop); }
+  void wait(const Loop& loop, const Executor& /*executor*/) override { show(loop); }
   void warn(const Warning& warning) override { watch_->ask("warn", warning.text); }
 
   void notify_closing(const Loop& loop, Requests& agreed) override { notify(loop, agreed); }
@@ -77,24 +77,24 @@ class RunWatch final : public Monitor {
   void notify(const Loop& loop, Requests& agreed) override {
     show(loop);
     if (!has_callback_) return;
-    const Loop::Standing now = loop.standing();
+    const Counters now = loop.standing();
     const bool stops = watch_->python().call([&] {
-      return watch_->ask("step", now.counters.step, now.counters.evaluations,
-                         value_of(now.best, loop), bytes_of(now.best.point));
+      return watch_->ask("step", now.step, now.evaluations, value_of(loop.best(), loop),
+                         bytes_of(loop.best().point));
     });
     agreed.observer_stop |= team_.any(stops);
     agreed.interrupt |= team_.any(watch_->python().has_raised());
   }
 
  private:
-  static double value_of(const Finding& best, const Loop& loop) {
+  static double value_of(const Incumbent& best, const Loop& loop) {
     return (loop.setup().settings.maximize ? -1 : 1) * best.score.energy;
   }
 
   void show(const Loop& loop) {
     if (!watch_->wants_progress()) return;
     const Settings& settings = loop.setup().settings;
-    const auto [counters, best] = loop.standing();
+    const Counters counters = loop.standing();
     double share = NAN;
     const auto consider = [&](auto spent, auto limit) {
       if (limit) share = std::fmax(share, static_cast<double>(spent) / static_cast<double>(*limit));
@@ -102,7 +102,7 @@ class RunWatch final : public Monitor {
     consider(counters.step, settings.steps);
     consider(counters.evaluations, settings.max_evaluations);
     consider(clock_.seconds(), settings.time_limit);
-    watch_->show(counters.evaluations, share, value_of(best, loop));
+    watch_->show(counters.evaluations, share, value_of(loop.best(), loop));
   }
 
   Watch* watch_;

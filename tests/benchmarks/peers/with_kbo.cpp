@@ -1,11 +1,12 @@
 #include "contenders.hpp"
+#include "methods/compose/legacy.hpp"
 #include "methods/optimize/portfolio.hpp"
 #include "tests/support/runs.hpp"
 
 namespace kbo::peers {
 namespace {
 
-void run_kbo(Meter& meter, Objective& objective, Method method, const SearchMaker& maker = {}) {
+void run_kbo(Meter& meter, Objective& objective, Method method, const AlgorithmMaker& maker = {}) {
   RunSpec spec;
   spec.settings = {.method = method,
                    .seed = meter.seed(),
@@ -30,8 +31,9 @@ void add_kbo(Contenders& contenders) {
   };
   for (const std::string_view name : portfolio::part_names()) {
     contenders["without-" + std::string(name)] = [name](Meter& meter) {
-      run_kbo(meter, *meter.instance().blockwise, Method::automatic, [&](const Setup& setup) {
-        return make_portfolio(setup, portfolio::parts_without(name));
+      run_kbo(meter, *meter.instance().blockwise, Method::automatic, [&](Context& c) {
+        return std::make_unique<SearchAdapter>(
+            c, make_portfolio(c.setup(), portfolio::parts_without(name)));
       });
     };
   }

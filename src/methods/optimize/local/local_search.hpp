@@ -4,7 +4,7 @@
 #include <memory>
 #include <span>
 
-#include "engine/point_batch.hpp"
+#include "methods/kinetic/point_batch.hpp"
 #include "methods/optimize/local/area.hpp"
 #include "methods/optimize/local/cliff.hpp"
 #include "methods/optimize/local/precision.hpp"

@@ -4,13 +4,12 @@
 #include <cstdint>
 #include <vector>
 
-#include "engine/point_batch.hpp"
 #include "linalg/dense.hpp"
+#include "methods/kinetic/point_batch.hpp"
 #include "methods/optimize/local/area.hpp"
 #include "methods/optimize/round.hpp"
 
 namespace kbo::minima {
-
 
 /// A point in the search's coordinates, with whole numbers in the discrete ones, and its score.
 struct Site {

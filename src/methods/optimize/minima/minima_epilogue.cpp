@@ -51,8 +51,12 @@ BlockBuffer sample_of(const Swarm& swarm, const Communicator& ranks) {
 
 class MinimaList final : public Epilogue {
  public:
-  MinimaList(const Problem& problem, const Settings& settings)
-      : problem_(&problem), settings_(&settings) {}
+  MinimaList(const Problem& problem, const Context& context, const Search* ended)
+      : problem_(&problem),
+        settings_(&context.setup().settings),
+        context_(&context),
+        setup_(&context.search_setup()),
+        ended_(ended) {}
 
   [[nodiscard]] std::int64_t reserve(std::int64_t budget) const override {
     return std::min(budget / 2, effort());
@@ -60,10 +64,6 @@ class MinimaList final : public Epilogue {
   [[nodiscard]] bool wants_residuals() const override { return wants_residuals_; }
   [[nodiscard]] bool is_search() const override { return true; }
 
-  void begin(const Setup& setup, const Search& search) override {
-    setup_ = &setup;
-    ended_ = &search;
-  }
   std::vector<std::vector<double>> ask(const Outcome& so_far,
                                        const std::vector<double>& /*recommendation*/,
                                        std::int64_t allowance) override;
@@ -90,6 +90,7 @@ class MinimaList final : public Epilogue {
 
   const Problem* problem_;
   const Settings* settings_;
+  const Context* context_;
   const Setup* setup_ = nullptr;
   const Search* ended_ = nullptr;
   std::unique_ptr<Search> own_;
@@ -119,9 +120,8 @@ void MinimaList::start_search(const Swarm& swarm, const std::vector<double>& bes
 std::vector<std::vector<double>> MinimaList::ask(const Outcome& so_far,
                                                  const std::vector<double>& /*recommendation*/,
                                                  std::int64_t allowance) {
-  const auto* swarm = dynamic_cast<const SwarmSearch*>(ended_);
-  if (swarm == nullptr) return {};
-  if (!own_) start_search(swarm->swarm(), so_far.best_point);
+  if (ended_ != nullptr) return {};
+  if (!own_) start_search(context_->search_particles(), so_far.best_point);
   if (own_->verdict()) return {};
   while (const std::optional<PointBatch> batch = own_->ask()) out_.push_back(*batch);
 
@@ -164,7 +164,7 @@ void MinimaList::tell(const std::vector<Evaluation>& evaluations) {
 
 std::vector<FoundMinimum> MinimaList::listed(Outcome& outcome) const {
   const double sign = settings_->maximize ? -1.0 : 1.0;
-  const Minima found = (own_ ? own_.get() : ended_)->minima();
+  const Minima found = own_ ? own_->minima() : ended_ != nullptr ? ended_->minima() : Minima();
   std::vector<FoundMinimum> list;
   for (const auto& [point, energy] : found.list) {
     list.push_back({sign * energy, legal_values(problem_->encoding.get(), point)});
@@ -194,8 +194,9 @@ std::vector<FoundMinimum> MinimaList::listed(Outcome& outcome) const {
 
 }  // namespace
 
-std::unique_ptr<Epilogue> make_minima_list(const Problem& problem, const Settings& settings) {
-  return settings.minima ? std::make_unique<MinimaList>(problem, settings) : nullptr;
+std::unique_ptr<Epilogue> make_minima_list(const Problem& problem, const Context& context,
+                                           const Search* ended) {
+  return std::make_unique<MinimaList>(problem, context, ended);
 }
 
 }  // namespace kbo

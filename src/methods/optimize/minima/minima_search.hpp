@@ -3,7 +3,7 @@
 #include <memory>
 #include <vector>
 
-#include "engine/search.hpp"
+#include "methods/compose/legacy_search.hpp"
 
 namespace kbo {
 

@@ -1,0 +1,55 @@
+#pragma once
+
+#include <algorithm>
+#include <vector>
+
+#include "engine/context.hpp"
+#include "engine/observers/step_recorder.hpp"
+#include "engine/pending_batch.hpp"
+#include "parallel/row_sum.hpp"
+
+namespace kbo {
+
+/// The two lowest of the cells' lowest energies.
+struct LowestTwo {
+  double first = kInfinity;
+  double second = kInfinity;
+
+  void merge(const LowestTwo& other) {
+    second = std::min({second, other.second, std::max(first, other.first)});
+    first = std::min(first, other.first);
+  }
+};
+
+/// What a method needs besides its Context if it divides its points among the ranks. Each rank
+/// evaluates its own cells in place. A step ends with wait_for_ranks(), agree() and combine(),
+/// which are collective. The engine's own figures travel in the same two reductions.
+class SwarmContext {
+ public:
+  explicit SwarmContext(Context& context) : loop_(context.loop_), setup_(context.setup_) {}
+
+  /// Takes the keys for a step with this many points on all ranks, and returns the first.
+  Key take_keys(std::int64_t count);
+
+  /// Fills `energies` without suspending or allocating, unless it returns false.
+  bool try_at_once(const Block& points, double* energies, Key first);
+  /// Otherwise: the results are there once the batch `is_heard`, which a Hearing awaits.
+  BatchRef submit(const Block& points, double* energies, Key first);
+
+  /// Helps the other ranks to finish their evaluations.
+  void wait_for_ranks();
+  LowestTwo agree(const LowestTwo& own);
+  /// Completes the sums, and may append one of its own.
+  void combine(std::vector<RowSum*>& sums);
+
+  /// Whether anyone will read the step's `squared_distances`.
+  [[nodiscard]] bool keeps_history() const;
+  /// `moved` is the number of particles that took part, before any were dropped.
+  void note_step(std::int64_t moved, const StepFigures& figures);
+
+ private:
+  Loop* loop_;
+  const Setup* setup_;
+};
+
+}  // namespace kbo

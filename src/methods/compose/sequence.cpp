@@ -1,0 +1,92 @@
+#include "methods/compose/sequence.hpp"
+
+#include <algorithm>
+#include <utility>
+
+#include "engine/observers/constant_outputs.hpp"
+#include "methods/compose/legacy.hpp"
+#include "methods/estimate/fit_epilogue.hpp"
+#include "methods/estimate/noise_epilogue.hpp"
+#include "methods/estimate/reevaluation.hpp"
+#include "methods/kinetic/consensus_value.hpp"
+#include "methods/kinetic/swarm_search.hpp"
+#include "methods/methods.hpp"
+#include "methods/optimize/minima/minima_epilogue.hpp"
+#include "methods/optimize/minima/minima_search.hpp"
+#include "problem/problem.hpp"
+
+namespace kbo {
+namespace {
+
+/// Whether a point that comes up again is answered from the cache. On a plain box a given number of
+/// particles is evaluated in every step, as in release 1.0, whose bits nanbu and bird must keep.
+bool remembers_points(const Problem& problem, const Settings& settings) {
+  if (settings.noisy) return false;
+  const auto& kinds = problem.space.kinds;
+  if (problem.space.size || !settings.known.empty() ||
+      std::ranges::any_of(kinds, [](Coordinate kind) { return kind != Coordinate::real; })) {
+    return true;
+  }
+  return (problem.make_workers || problem.is_costly) &&
+         (!settings.particles || !problem.variables.empty());
+}
+
+}  // namespace
+
+Sequence make_sequence(const Problem& problem, const Settings& settings, const Communicator& ranks,
+                       AlgorithmMaker make_search) {
+  const MethodEntry& method = entry_of(settings.method);
+  Sequence sequence{.remembers_points = remembers_points(problem, settings),
+                    .judges_its_result = settings.minima && !method.has_swarm};
+  const auto add = [&](View view, AlgorithmMaker make) -> Setup& {
+    sequence.parts.push_back({setup_for(problem, settings, view), std::move(make)});
+    return sequence.parts.back().setup;
+  };
+
+  // The search for minima is not yet an Algorithm: it takes all coordinates, and lists its minima
+  // through an epilogue.
+  const auto minima_search = std::make_shared<const Search*>();
+  if (sequence.judges_its_result) {
+    make_search = [minima_search](Context& c) {
+      std::unique_ptr<Search> own = make_minima_search(c.setup());
+      *minima_search = own.get();
+      return std::make_unique<SearchAdapter>(c, std::move(own));
+    };
+  }
+  Setup& search = add(method.has_swarm || settings.minima ? View::all : View::free,
+                      make_search ? std::move(make_search) : method.make);
+  // A swarm is divided among the ranks, unless one cache must serve all of it.
+  if (method.has_swarm && !sequence.remembers_points) search.ranks = ranks;
+  if (settings.particles) {
+    check_swarm_fits({*settings.particles, settings.cell_size, search.ranks.size()},
+                     particle_shape(search), search.ranks);
+  }
+
+  if (method.has_swarm) add(View::values, make_consensus_value);
+  if (settings.minima) {
+    add(View::values, [&problem, minima_search](Context& c) {
+      return std::make_unique<EpilogueAdapter>(make_minima_list(problem, c, *minima_search));
+    });
+  }
+  if (settings.noisy) {
+    add(View::values, [&problem](Context& c) {
+      return std::make_unique<EpilogueAdapter>(make_noise_estimate(problem, c.setup().settings));
+    });
+  }
+  if (problem.goal && problem.goal->shape().residuals > 0) {
+    add(View::values, [&problem](Context& c) {
+      return std::make_unique<EpilogueAdapter>(make_fit_statistics(problem, c.setup().settings));
+    });
+  }
+
+  // Only a separate program can be at fault in these ways.
+  if (!problem.make_workers) return sequence;
+  sequence.observers.push_back(std::make_shared<ConstantOutputsWatch>());
+  if (settings.noisy) return sequence;
+  const auto watch = std::make_shared<RepeatabilityWatch>(problem, sequence.parts[0].setup.workers);
+  sequence.observers.push_back(watch);
+  add(View::values, [watch](Context& c) { return make_reevaluation(c, watch); });
+  return sequence;
+}
+
+}  // namespace kbo

@@ -1,0 +1,15 @@
+#pragma once
+
+#include <memory>
+
+#include "engine/algorithm.hpp"
+#include "engine/observers/repeatability.hpp"
+
+namespace kbo {
+
+/// If `watch` doubts the best point, this evaluates the point once more, alone, and warns unless
+/// the result is the same. It works in legal values.
+std::unique_ptr<Algorithm> make_reevaluation(const Setup& setup,
+                                             std::shared_ptr<const RepeatabilityWatch> watch);
+
+}  // namespace kbo
