@@ -1,4 +1,6 @@
-// The local searches, as the portfolio runs them, and their algebra.
+// The local searches, alone and as `auto` runs them, and their algebra.
+#include "methods/optimize/local/local_search.hpp"
+
 #include <gtest/gtest.h>
 
 #include <array>
@@ -7,36 +9,36 @@
 #include <ostream>
 #include <string>
 
+#include "methods/methods.hpp"
 #include "methods/optimize/local/projection.hpp"
-#include "methods/optimize/portfolio.hpp"
-#include "problem/space.hpp"
 #include "simd/stream.hpp"
-#include "tests/support/search_driver.hpp"
+#include "tests/support/method_driver.hpp"
 
-namespace kbo::models {
+namespace kbo {
 namespace {
 
 struct LocalCase {
   std::string name;
   Box box;
-  SearchDriver::Function function;
+  PlainFunction function;
   double target;
   std::int64_t budget;
   GoalShape goal{};
   Vector guess{};
   std::vector<Coordinate> kinds{};
 
-  [[nodiscard]] Setup setup(std::int64_t workers) const {
-    const Settings settings{.seed = 3, .guess = guess};
-    const SearchSpace space = plain_space(box, settings);
-    Setup result = setup_for(space.box, settings);
-    result.domain.walls = space.walls;
-    result.guess = space.guess;
-    result.goal = goal;
-    result.kinds = kinds;
-    result.workers = workers;
-    if (goal.free_inequalities > 0) result.screen = function;
-    return result;
+  /// `points` gets the coordinates of every evaluation, one point after another.
+  Outcome run(AlgorithmMaker make, Settings settings, Vector& points) const {
+    settings.seed = 3;
+    settings.guess = guess;
+    Problem problem = plain_problem(box, settings, goal, [&](ConstRow x, Row rows) {
+      points.insert(points.end(), x.begin(), x.end());
+      return function(x, rows);
+    });
+    // Screening a point is no evaluation.
+    problem.goal = plain_problem(box, settings, goal, function).goal;
+    problem.space.kinds = kinds;
+    return MethodDriver(problem, settings, std::move(make)).run();
   }
 };
 
@@ -73,7 +75,7 @@ double graded_bowl(ConstRow x, Row /*rows*/) {
 
 /// The residuals of `model` at t = 0, 1, ... against its own values at `truth`.
 template <class Model>
-SearchDriver::Function fit_of(Model model, const Vector& truth) {
+PlainFunction fit_of(Model model, const Vector& truth) {
   return [=](ConstRow x, Row rows) {
     for (std::size_t i = 0; i < rows.size(); ++i) {
       rows[i] = model(x, static_cast<double>(i)) - model(truth, static_cast<double>(i));
@@ -168,50 +170,88 @@ std::vector<LocalCase> constrained_cases() {
   };
 }
 
+/// One search from the guess, or from a third of the way across the box.
+class OneSearch : public Algorithm {
+ public:
+  /// It keeps `batches` at the number that it has waited for.
+  explicit OneSearch(const Setup& setup, std::int64_t* batches = nullptr)
+      : search_(make_local_search(local_problem(setup))), batches_(batches) {
+    const Box& box = setup.starting_region;
+    const Vector scales = scaled(minus(box.upper, box.lower), 1.0 / 3);
+    Vector start = box.lower;
+    add(start, 1.0, scales);
+    search_->start(setup.guess.empty() ? start : setup.guess, {}, scales, 1.0);
+  }
+
+  Task<bool> step(Context& c) override {
+    const bool goes_on = co_await search_->step(c);
+    if (batches_ != nullptr) *batches_ = c.progress().batches;
+    co_return goes_on;
+  }
+  void state(const Fields& fields) override { search_->state(fields); }
+
+ private:
+  std::unique_ptr<LocalSearch> search_;
+  std::int64_t* batches_;
+};
+
+/// Before each step, a new method takes over the saved state of the previous one.
+class ReloadedAtEachStep : public Algorithm {
+ public:
+  ReloadedAtEachStep(Context& c, AlgorithmMaker make) : make_(std::move(make)), method_(make_(c)) {}
+
+  Task<bool> step(Context& c) override {
+    FieldSet saved;
+    method_->state(Fields::saving(saved));
+    method_ = make_(c);
+    method_->state(Fields::loading(saved));
+    return method_->step(c);
+  }
+
+ private:
+  AlgorithmMaker make_;
+  std::unique_ptr<Algorithm> method_;
+};
+
+std::unique_ptr<Algorithm> make_one_search(Context& c) { return std::make_unique<OneSearch>(c); }
+
 class LocalSearchCase : public testing::TestWithParam<LocalCase> {};
 
 TEST_P(LocalSearchCase, IsSolvedInFewEvaluationsWithinTheWalls) {
   const LocalCase& problem = GetParam();
-  const kbo::Setup setup = problem.setup(1);
-  const Box& walls = setup.domain.walls;
-  const auto search = make_portfolio(setup);
-  SearchDriver driver(*search, problem.goal, [&](ConstRow x, Row rows) {
-    for (std::size_t k = 0; k < x.size(); ++k) {
-      EXPECT_TRUE(x[k] >= walls.lower[k] && x[k] <= walls.upper[k]) << x[k];
-    }
-    return problem.function(x, rows);
-  });
-
-  EXPECT_TRUE(driver.run(problem.budget, problem.target)) << driver.best.energy;
-}
-
-/// The points that so many steps ask for. A new search may take over the saved state at each.
-Vector points_asked(const LocalCase& problem, std::int64_t workers, int steps, bool reloads) {
-  const kbo::Setup setup = problem.setup(workers);
+  Settings settings;
+  settings.max_evaluations = problem.budget;
+  settings.target = problem.target;
   Vector points;
-  const auto logged = [&](ConstRow x, Row rows) {
-    points.insert(points.end(), x.begin(), x.end());
-    return problem.function(x, rows);
-  };
-  auto search = make_portfolio(setup);
-  auto driver = std::make_unique<SearchDriver>(*search, problem.goal, logged);
-  for (int step = 0; step < steps; ++step) {
-    driver->step();
-    if (!reloads) continue;
-    FieldSet saved;
-    search->state(Fields::saving(saved));
-    search = make_portfolio(setup);
-    search->state(Fields::loading(saved));
-    driver = std::make_unique<SearchDriver>(*search, problem.goal, logged);
+
+  const Outcome outcome = problem.run(entry_of(Method::automatic).make, settings, points);
+
+  EXPECT_EQ(outcome.stop_reason, StopReason::target) << outcome.best_value;
+  for (std::size_t i = 0; i < points.size(); ++i) {
+    const std::size_t k = i % problem.box.dim();
+    ASSERT_TRUE(points[i] >= problem.box.lower[k] && points[i] <= problem.box.upper[k]);
   }
-  return points;
 }
 
 TEST_P(LocalSearchCase, SavingAndLoadingAtEveryStepChangesNothing) {
-  for (const std::int64_t workers : {1, 12}) {
-    EXPECT_TRUE(points_asked(GetParam(), workers, 200, true) ==
-                points_asked(GetParam(), workers, 200, false))
-        << workers;
+  for (const AlgorithmMaker& make :
+       {AlgorithmMaker(make_one_search), AlgorithmMaker(entry_of(Method::automatic).make)}) {
+    for (const std::int64_t workers : {1, 12}) {
+      const auto reloaded = [&](Context& c) {
+        return std::make_unique<ReloadedAtEachStep>(c, make);
+      };
+      Settings settings;
+      settings.steps = 200;
+      settings.workers = workers;
+      Vector straight;
+      Vector with_reloads;
+
+      GetParam().run(make, settings, straight);
+      GetParam().run(reloaded, settings, with_reloads);
+
+      EXPECT_FALSE(straight.empty());
+      EXPECT_TRUE(straight == with_reloads) << workers;
+    }
   }
 }
 
@@ -223,19 +263,21 @@ INSTANTIATE_TEST_SUITE_P(Constrained, LocalSearchCase, testing::ValuesIn(constra
                          testing::PrintToStringParamName());
 
 TEST(LocalSearch, WorkersTakeATrialAndItsDifferencesAtOnce) {
-  const LocalCase problem = fit_cases()[1];
-  // In a turn, all points that are out are evaluated side by side.
-  const auto turns_to_target = [&](std::int64_t workers) {
-    const auto search = make_portfolio(problem.setup(workers));
-    SearchDriver driver(*search, problem.goal, problem.function);
-    int turns = 0;
-    for (; driver.best.energy > problem.target && turns < 1000; ++turns) {
-      for (std::size_t left = driver.ask().size(); left > 0; --left) driver.step();
-    }
-    return turns;
-  };
+  for (const LocalCase& problem : {fit_cases()[1], constrained_cases()[0]}) {
+    const auto batches_to_target = [&](std::size_t workers) {
+      Settings settings;
+      settings.workers = workers;
+      settings.target = problem.target;
+      std::int64_t batches = 0;
+      Vector points;
+      const auto make = [&](Context& c) { return std::make_unique<OneSearch>(c, &batches); };
+      EXPECT_EQ(problem.run(make, settings, points).stop_reason, StopReason::target);
+      return batches;
+    };
 
-  EXPECT_LT(turns_to_target(4), turns_to_target(1));
+    // The differences alone need a worker for each coordinate.
+    EXPECT_LT(batches_to_target(problem.box.dim() + 1), batches_to_target(problem.box.dim()));
+  }
 }
 
 Vector normal_vector(Draws& draws, std::size_t size) {
@@ -276,4 +318,4 @@ TEST(DenseAlgebra, NothingIsProjectedOntoAnEmptyPolyhedron) {
 }
 
 }  // namespace
-}  // namespace kbo::models
+}  // namespace kbo

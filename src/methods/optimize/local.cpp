@@ -5,8 +5,8 @@
 #include <utility>
 
 #include "methods/optimize/hops.hpp"
-#include "methods/optimize/local/local_search.hpp"
-#include "methods/optimize/local/trust_region.hpp"
+#include "methods/optimize/legacy_local/local_search.hpp"
+#include "methods/optimize/legacy_local/trust_region.hpp"
 #include "methods/optimize/members.hpp"
 
 namespace kbo::portfolio {

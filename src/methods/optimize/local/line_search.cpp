@@ -3,25 +3,22 @@
 #include <algorithm>
 #include <cmath>
 
-namespace kbo::models {
+namespace kbo {
 namespace {
+
+// These were tuned on the suites of docs/comparison.md.
 
 /// The limits of a new length, as factors on the nearest one that was tried.
 constexpr double kMostShrinking = 0.1;
 constexpr double kLeastShrinking = 0.5;
 constexpr double kMostGrowth = 8;
+/// Two trials lie on a line through the start if the ratio of their slopes is above this.
 constexpr double kLeastStraightness = 0.8;
-/// One failure may be chance.
+/// The factors on a length at which the model failed. One failure may be chance.
 constexpr double kAfterFirstFailure = 0.7;
 constexpr double kAfterMoreFailures = 0.3;
 
 }  // namespace
-
-void LineSearch::begin(double merit, double slope) {
-  slope_ = slope;
-  lengths_ = {0.0};
-  merits_ = {merit};
-}
 
 std::size_t LineSearch::best() const {
   return static_cast<std::size_t>(std::ranges::min_element(merits_) - merits_.begin());
@@ -72,17 +69,12 @@ std::optional<double> LineSearch::better(double share) const {
     bend = (left - secant(b - 2)) / (lengths_[b] - lengths_[b - 2]);
   }
   const double slope = left + bend * gap;
+  const double least = -(1 - kMostShrinking) * gap;
   const double most =
       is_last ? (kMostGrowth - 1) * lengths_[b] : kLeastShrinking * (lengths_[b + 1] - lengths_[b]);
-  const double change = bend > 0.0 ? std::clamp(-slope / (2 * bend), -0.9 * gap, most) : most;
+  const double change = bend > 0.0 ? std::clamp(-slope / (2 * bend), least, most) : most;
   if (!(-change * (slope + bend * change) > share * decrease())) return std::nullopt;
   return lengths_[b] + change;
 }
 
-void LineSearch::state(const Fields& fields) {
-  fields("slope", slope_);
-  fields("lengths", lengths_);
-  fields("merits", merits_);
-}
-
-}  // namespace kbo::models
+}  // namespace kbo

@@ -6,14 +6,15 @@
 #include "linalg/dense.hpp"
 #include "support/infinity.hpp"
 
-namespace kbo::models {
+namespace kbo {
 
 /// Chooses lengths along a descent direction by safeguarded parabolas. A gradient costs many
-/// evaluations, so it goes on past the first decrease while one more promises enough.
+/// evaluations, so the search goes on past the first decrease while another trial promises enough.
 class LineSearch {
  public:
   /// The merit and its slope at length 0.
-  void begin(double merit, double slope);
+  LineSearch(double merit, double slope) : slope_(slope), lengths_{0.0}, merits_{merit} {}
+
   /// A failed point has an infinite merit. Returns whether it is the lowest so far.
   bool add(double length, double merit);
 
@@ -29,15 +30,13 @@ class LineSearch {
   /// After a decrease: a length that promises to add at least this share to it.
   [[nodiscard]] std::optional<double> better(double share) const;
 
-  void state(const Fields& fields);
-
  private:
   [[nodiscard]] std::size_t best() const;
 
-  double slope_ = 0.0;
+  double slope_;
   /// Ascending, from 0.
   Vector lengths_;
   Vector merits_;
 };
 
-}  // namespace kbo::models
+}  // namespace kbo

@@ -4,159 +4,228 @@
 #include <cmath>
 #include <utility>
 
-#include "methods/optimize/local/least_squares.hpp"
+#include "methods/optimize/local/hidden_bound.hpp"
+#include "methods/optimize/local/levenberg_marquardt.hpp"
 #include "methods/optimize/local/sqp.hpp"
 
-namespace kbo::models {
+namespace kbo {
 namespace {
 
 /// Beyond these the algebra of a step, or the memory of the slopes, is out of proportion.
 constexpr std::size_t kMostCoordinates = 300;
 constexpr std::size_t kMostSlopes = std::size_t{1} << 22;
 
-constexpr std::int64_t kBlocksForCheck = 2;
-/// As a share of the best decrease.
+/// A difference that fails or changes nothing is taken once more.
+constexpr int kDifferenceRounds = 2;
+/// The wait for a look at hidden bounds begins at so many blocked trials, and doubles with each
+/// look that finds none.
+constexpr std::int64_t kFirstBlocksToWait = 2;
+/// A trial is nearly the best if it has this share of the best decrease.
 constexpr double kNearlyTheBest = 0.5;
+
+bool are_samples_of(std::span<const Sample> samples, const Matrix& points) {
+  if (samples.size() != points.rows()) return false;
+  for (std::size_t i = 0; i < samples.size(); ++i) {
+    if (!std::ranges::equal(samples[i].x, points[i])) return false;
+  }
+  return true;
+}
 
 }  // namespace
 
-void LocalSearch::start(ConstRow point, Score score, ConstRow scales, double first_step) {
-  const Vector given = area_.enter(point, scales);
-  const Matrix axes = Matrix::diagonal(area_.scales());
-  Vector step(area_.dim());
-  area_.repair(given, axes, step);
-  Vector x = area_.moved(given, combine(axes, step));
+LocalSearch::LocalSearch(LocalProblem problem, Need need)
+    : region_(std::move(problem)), need_(need), noise_(need == Need::residuals) {}
 
-  best_point_ = area_.whole(x);
+void LocalSearch::start(ConstRow point, Score score, ConstRow scales, double first_step) {
+  const Vector given = region_.enter(point, scales);
+  const Matrix axes = Matrix::diagonal(region_.scales());
+  Vector repair(region_.dim());
+  region_.repair(given, axes, repair);
+  centre_ = {region_.moved(given, combine(axes, repair))};
+
+  best_point_ = region_.whole(centre_.x);
   best_score_ = std::ranges::equal(best_point_, point) ? score : Score{};
-  evaluations_ = 0;
+  if (best_score_.has_value() && region_.problem().goal.constraints() == 0 && !wants_residuals()) {
+    centre_.value = score.energy;
+    centre_.outputs = {score.energy};
+  }
+  is_over_ = !region_.allows(centre_.x);
+  has_begun_ = false;
   first_step_ = first_step;
+  speculated_.clear();
+  blocks_ = 0;
+  blocks_to_wait_ = kFirstBlocksToWait;
+  evaluations_ = 0;
   level_ = kInfinity;
   gained_ = 0.0;
-  phase_ = Phase::start;
-  foreseen_ = 0;
-  known_ = {};
-  blocks_ = 0;
-  blocks_for_check_ = kBlocksForCheck;
-  asked_.clear();
-  if (!area_.allows(x)) return;
-  if (best_score_.has_value() && area_.task().goal.constraints() == 0 && !wants_residuals()) {
-    known_ = {x, {score.energy}};
-  } else {
-    asked_.append(x);
-  }
-  asked_.append(Precision::probe(area_, x));
 }
 
-Matrix LocalSearch::check_precision(const Sample& centre) {
-  phase_ = Phase::probe;
-  known_ = centre;
+Task<bool> LocalSearch::step(Context& c) {
+  if (is_over_) co_return false;
+  Task<bool> goes_on = std::exchange(has_begun_, true) ? iterate(c) : evaluate_start(c);
+  const bool has_more = co_await goes_on;
+  is_over_ = !has_more;
+  co_return has_more;
+}
+
+/// The start and the noise probe share a batch. False if both fail.
+Task<bool> LocalSearch::evaluate_start(Context& c) {
+  const bool is_known = !centre_.has_failed();
   Matrix points;
-  points.append(Precision::probe(area_, centre.x));
-  return points;
-}
-
-Matrix LocalSearch::check_cliff(const Sample& centre, const Sample& blocked) {
-  if (++blocks_ < blocks_for_check_) return resume();
-  blocks_ = 0;
-  blocks_for_check_ *= 2;
-  Matrix points = cliff_.begin(area_, centre, blocked);
-  if (points.rows() == 0) return resume();
-  phase_ = Phase::cliff;
-  return points;
-}
-
-Matrix LocalSearch::take(std::span<Sample> samples) {
-  const Phase phase = std::exchange(phase_, Phase::method);
-  if (phase == Phase::method) return advance(samples);
-  if (phase == Phase::cliff) {
-    Matrix points = cliff_.take(area_, samples);
-    if (cliff_.was_found()) blocks_for_check_ = kBlocksForCheck;
-    if (points.rows() == 0) return resume();
-    phase_ = Phase::cliff;
-    return points;
-  }
-  Sample centre = samples.size() == 1 ? std::exchange(known_, {}) : std::move(samples.front());
+  if (!is_known) points.append(centre_.x);
+  points.append(NoiseProbe::point_beside(region_, centre_.x));
+  std::vector<Sample> samples = co_await evaluate(c, points);
+  Sample beside = std::move(samples.back());
+  if (!is_known) centre_ = std::move(samples.front());
   // A start may fail where its surroundings do not, as in a division by 0.
-  if (centre.has_failed()) centre = std::exchange(samples.back(), {});
-  if (centre.has_failed()) return {};
-  precision_.compare(area_.task().goal, centre, samples.back(), phase == Phase::start);
-  return phase == Phase::start ? begin(std::move(centre), first_step_) : resume();
+  if (centre_.has_failed()) std::swap(centre_, beside);
+  noise_.compare(region_.problem().goal, centre_.outputs, beside.outputs, true);
+  reset(first_step_);
+  co_return !centre_.has_failed();
 }
 
-bool LocalSearch::are_differences_cheap() const { return area_.task().workers > area_.dim(); }
+Task<> LocalSearch::probe_noise(Context& c) {
+  Matrix points;
+  points.append(NoiseProbe::point_beside(region_, centre_.x));
+  const std::vector<Sample> beside = co_await evaluate(c, points);
+  noise_.compare(region_.problem().goal, centre_.outputs, beside[0].outputs, false);
+}
+
+Task<Matrix> LocalSearch::measure_slopes(Context& c, FiniteDifferences& differences,
+                                         double curvature) {
+  for (int count = 0; count < kDifferenceRounds; ++count) {
+    const FiniteDifferences::Round round = differences.plan_missing();
+    std::vector<Sample> samples = co_await evaluate(c, round.points);
+    std::vector<Vector> outputs;
+    outputs.reserve(samples.size());
+    for (Sample& sample : samples) outputs.push_back(std::move(sample.outputs));
+    differences.add_results(round, centre_.outputs, outputs);
+  }
+  Matrix slopes = differences.slopes(curvature);
+  noise_.review(slopes);
+  co_return slopes;
+}
+
+Task<> LocalSearch::check_for_hidden_bound(Context& c, const Sample& blocked) {
+  if (++blocks_ < blocks_to_wait_) co_return;
+  const std::int64_t evaluations = evaluations_;
+  const SampleFunction sample = [&](const Matrix& points) { return evaluate(c, points); };
+  const bool was_found = co_await find_hidden_bound(sample, region_, centre_, blocked);
+  evaluations_ = evaluations;
+  blocks_ = 0;
+  blocks_to_wait_ = was_found ? kFirstBlocksToWait : 2 * blocks_to_wait_;
+}
+
+Task<std::vector<Sample>> LocalSearch::evaluate(Context& c, const Matrix& points) {
+  static const Matrix none;
+  return evaluate(c, points, none);
+}
+
+Task<std::vector<Sample>> LocalSearch::evaluate(Context& c, const Matrix& points,
+                                                const Matrix& speculative) {
+  std::vector<Sample> samples;
+  if (points.rows() == 0) co_return samples;
+  if (are_samples_of(speculated_, points)) co_return std::exchange(speculated_, samples);
+
+  Matrix batch = region_.whole(points);
+  for (std::size_t i = 0; i < speculative.rows(); ++i) batch.append(region_.whole(speculative[i]));
+  const Results results = co_await c.evaluate(batch, need_);
+  evaluations_ += static_cast<std::int64_t>(batch.rows());
+  if (const std::size_t best = results.best_lane(); results.score(best) < best_score_) {
+    best_score_ = results.score(best);
+    best_point_.assign(batch[best].begin(), batch[best].end());
+  }
+
+  samples.reserve(points.rows());
+  for (std::size_t i = 0; i < points.rows(); ++i) {
+    samples.push_back(take_sample(points[i], results, i));
+  }
+  speculated_.clear();
+  for (std::size_t i = 0; i < speculative.rows(); ++i) {
+    speculated_.push_back(take_sample(speculative[i], results, points.rows() + i));
+  }
+  co_return samples;
+}
+
+Sample LocalSearch::take_sample(ConstRow x, const Results& results, std::size_t lane) const {
+  Sample sample{Vector(x.begin(), x.end())};
+  const Score score = results.score(lane);
+  if (!score.has_value()) return sample;
+  Vector outputs(wants_residuals() ? results.residuals.dim : 1 + results.constraints.dim);
+  if (wants_residuals()) {
+    results.residuals.read_point(lane, outputs.data());
+  } else {
+    outputs[0] = score.energy;
+    results.constraints.read_point(lane, outputs.data() + 1);
+  }
+  if (!std::isfinite(score.energy) || !is_finite(outputs)) return sample;
+  sample.value = score.energy;
+  sample.outputs = std::move(outputs);
+  return sample;
+}
 
 bool LocalSearch::prefers_first(double level, ConstRow merits) const {
-  if (!are_differences_cheap() || !(merits[0] < level)) return false;
+  if (!can_speculate() || !(merits[0] < level)) return false;
   return level - merits[0] >= kNearlyTheBest * (level - std::ranges::min(merits));
 }
 
 std::size_t LocalSearch::trials_at_once() const {
-  return std::min(area_.task().workers, kMostTrials);
+  return std::min(region_.problem().workers, kMostTrials);
 }
 
-void LocalSearch::note_step(double level, double gain) {
+void LocalSearch::note_gain(double level, double gain) {
   level_ = level;
   gained_ += gain;
 }
 
-void LocalSearch::write_points(const Block& points) const {
-  for (std::size_t lane = 0; lane < asked(); ++lane) {
-    points.write_point(lane, area_.whole(asked_[lane]).data());
-  }
-}
-
-void LocalSearch::tell(const PointBatch& batch) {
-  const Block& others = wants_residuals() ? batch.residuals : batch.constraints;
-  const GoalShape& goal = area_.task().goal;
-  const std::size_t count = wants_residuals() ? goal.residuals : goal.constraints();
-  std::vector<Sample> samples(asked());
-  for (std::size_t lane = 0; lane < samples.size(); ++lane) {
-    Sample& sample = samples[lane];
-    sample.x.assign(asked_[lane].begin(), asked_[lane].end());
-    const Score score = batch.score(lane);
-    if (score < best_score_) {
-      best_score_ = score;
-      best_point_ = area_.whole(sample.x);
-    }
-    if (!score.has_value()) continue;
-    sample.rows.resize(1 + count);
-    sample.rows[0] = score.energy;
-    for (std::size_t j = 0; j < count; ++j) sample.rows[1 + j] = others.row(j)[lane];
-    if (!is_finite(sample.rows)) sample.rows.clear();
-  }
-  if (phase_ != Phase::cliff) evaluations_ += static_cast<std::int64_t>(samples.size());
-
-  const std::span<Sample> foreseen = std::span(samples).last(std::exchange(foreseen_, 0));
-  asked_ = take(std::span(samples).first(samples.size() - foreseen.size()));
-  bool were_right = !is_over() && foreseen.size() == asked();
-  for (std::size_t i = 0; were_right && i < asked(); ++i) {
-    were_right = std::ranges::equal(foreseen[i].x, asked_[i]);
-  }
-  if (were_right) asked_ = take(foreseen);
-  if (is_over() || phase_ != Phase::method || !are_differences_cheap()) return;
-  const Matrix ahead = foresee(asked_[0]);
-  for (; foreseen_ < ahead.rows(); ++foreseen_) asked_.append(ahead[foreseen_]);
-}
-
 void LocalSearch::state(const Fields& fields) {
-  fields("area", area_);
-  fields("asked", asked_);
-  fields("foreseen", foreseen_);
-  fields("phase", phase_);
-  fields("known", known_);
-  fields("precision", precision_);
-  fields("cliff", cliff_);
-  fields("blocks", blocks_);
-  fields("blocks_for_check", blocks_for_check_);
-  fields("best_point", best_point_);
-  fields("best_energy", best_score_.energy);
-  fields("best_violation", best_score_.violation);
-  fields("evaluations", evaluations_);
+  fields("region", region_);
+  fields("is_over", is_over_);
+  fields("has_begun", has_begun_);
   fields("first_step", first_step_);
+  fields("centre", centre_);
+  fields("noise", noise_);
+  speculated_state(fields.group("speculated"));
+  fields("blocks", blocks_);
+  fields("blocks_to_wait", blocks_to_wait_);
+  fields("best_point", best_point_);
+  fields("best_score", best_score_);
+  fields("evaluations", evaluations_);
   fields("level", level_);
   fields("gained", gained_);
-  method_state(fields);
+}
+
+/// There may be hundreds of samples, so they are stored as tables and not as a group each.
+void LocalSearch::speculated_state(const Fields& fields) {
+  Matrix points;
+  Vector values;
+  Matrix outputs;
+  for (const Sample& sample : speculated_) {
+    points.append(sample.x);
+    values.push_back(sample.value);
+    if (!sample.has_failed()) outputs.append(sample.outputs);
+  }
+  fields("points", points);
+  fields("values", values);
+  fields("outputs", outputs);
+  if (!fields.is_loading()) return;
+  speculated_.assign(std::min(points.rows(), values.size()), Sample());
+  for (std::size_t i = 0, next = 0; i < speculated_.size(); ++i) {
+    speculated_[i].x.assign(points[i].begin(), points[i].end());
+    if (values[i] == kInfinity || next == outputs.rows()) continue;
+    speculated_[i].value = values[i];
+    speculated_[i].outputs.assign(outputs[next].begin(), outputs[next].end());
+    ++next;
+  }
+}
+
+LocalProblem local_problem(const Setup& setup) {
+  return {setup.domain.walls,
+          setup.kinds,
+          setup.goal,
+          setup.screen,
+          static_cast<std::size_t>(setup.workers),
+          setup.settings.simd};
 }
 
 bool suits(const Box& walls, std::span<const Coordinate> kinds, const GoalShape& goal) {
@@ -167,13 +236,13 @@ bool suits(const Box& walls, std::span<const Coordinate> kinds, const GoalShape&
   return dim > 0 && dim <= kMostCoordinates && dim * goal.constraints() <= kMostSlopes;
 }
 
-std::unique_ptr<LocalSearch> make_local_search(Task task) {
-  const std::size_t dim = task.free_coordinates().size();
-  const GoalShape goal = task.goal;
+std::unique_ptr<LocalSearch> make_local_search(LocalProblem problem) {
+  const std::size_t dim = problem.free_coordinates().size();
+  const GoalShape goal = problem.goal;
   if (goal.residuals > 0 && goal.constraints() == 0 && dim * goal.residuals <= kMostSlopes) {
-    return std::make_unique<LeastSquares>(std::move(task));
+    return std::make_unique<LevenbergMarquardt>(std::move(problem));
   }
-  return std::make_unique<Sqp>(std::move(task));
+  return std::make_unique<Sqp>(std::move(problem));
 }
 
-}  // namespace kbo::models
+}  // namespace kbo

@@ -5,7 +5,7 @@
 
 #include "support/infinity.hpp"
 
-namespace kbo::models {
+namespace kbo {
 namespace {
 
 /// A normal with less than this share outside the span of the active ones depends on them.
@@ -141,4 +141,4 @@ std::optional<Projection> project(ConstRow target, const Polyhedron& polyhedron)
   return std::nullopt;
 }
 
-}  // namespace kbo::models
+}  // namespace kbo

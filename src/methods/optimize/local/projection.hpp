@@ -4,7 +4,7 @@
 
 #include "linalg/dense.hpp"
 
-namespace kbo::models {
+namespace kbo {
 
 /// The points p with normals[j] . p <= limits[j] for every j.
 struct Polyhedron {
@@ -30,4 +30,4 @@ struct Projection {
 /// strictly convex quadratic programs", Mathematical Programming 27 (1983).
 std::optional<Projection> project(ConstRow target, const Polyhedron& polyhedron);
 
-}  // namespace kbo::models
+}  // namespace kbo

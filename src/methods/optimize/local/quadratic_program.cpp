@@ -4,7 +4,7 @@
 #include <cmath>
 #include <utility>
 
-namespace kbo::models {
+namespace kbo {
 namespace {
 
 /// The most by which one step lowers all curvatures.
@@ -15,7 +15,7 @@ constexpr double kRestoringDamping = 1e-3;
 }  // namespace
 
 Vector excesses(const GoalShape& goal, const Sample& sample) {
-  const ConstRow rows = sample.others();
+  const ConstRow rows = ConstRow(sample.outputs).subspan(1);
   Vector result(rows.begin(), rows.begin() + static_cast<std::ptrdiff_t>(goal.inequalities));
   for (const double row : rows.subspan(goal.inequalities, goal.equalities)) {
     result.insert(result.end(), {row - goal.tolerance, -row - goal.tolerance});
@@ -40,12 +40,12 @@ void QuadraticProgram::set_slopes(const GoalShape& goal, const Matrix& slopes) {
 }
 
 void QuadraticProgram::lengthen(double factor) {
-  for (std::size_t i = 0; i < frame_.rows(); ++i) scale(frame_[i], factor);
+  for (std::size_t i = 0; i < basis_.rows(); ++i) scale(basis_[i], factor);
   for (std::size_t j = 0; j < normals_.rows(); ++j) scale(normals_[j], factor);
   scale(gradient_, factor);
 }
 
-void QuadraticProgram::learn(Vector step, Vector change, double least) {
+void QuadraticProgram::update_hessian(Vector step, Vector change, double least) {
   double bend = dot(step, change);
   // BFGS is quick to raise a curvature and slow to lower one, so all fall when one was too high:
   // Al-Baali, "Numerical experience with a class of self-scaling quasi-Newton algorithms" (1998).
@@ -55,6 +55,7 @@ void QuadraticProgram::learn(Vector step, Vector change, double least) {
     scale(change, factor);
     scale(step, 1 / factor);
   }
+  // Powell's damping keeps the Hessian positive definite.
   const double square = dot(step, step);
   if (bend < least * square) {
     const double kept = (1 - least) * square / (square - bend);
@@ -67,39 +68,40 @@ void QuadraticProgram::learn(Vector step, Vector change, double least) {
   add(weights, -1 / bend, change);
   const Vector move = move_of(step);
   if (!is_finite(weights) || !is_finite(move)) return;
-  for (std::size_t i = 0; i < weights.size(); ++i) add(frame_[i], weights[i], move);
+  for (std::size_t i = 0; i < weights.size(); ++i) add(basis_[i], weights[i], move);
   add(gradient_, dot(gradient_, step), weights);
   for (std::size_t j = 0; j < normals_.rows(); ++j) {
     add(normals_[j], dot(normals_[j], step), weights);
   }
 }
 
-Polyhedron QuadraticProgram::faces(const Area& area, ConstRow x, ConstRow excess) const {
+Polyhedron QuadraticProgram::faces(const FeasibleRegion& region, ConstRow x,
+                                   ConstRow excess) const {
   Polyhedron steps{normals_, scaled(excess, -1.0)};
   // Neither margins nor rounding may close the band of an equality.
-  for (std::size_t j = area.task().goal.inequalities; j < excess.size(); j += 2) {
+  for (std::size_t j = region.problem().goal.inequalities; j < excess.size(); j += 2) {
     steps.limits[j] -= std::min(0.0, steps.limits[j] + steps.limits[j + 1]) / 2;
     steps.limits[j + 1] = std::max(steps.limits[j + 1], -steps.limits[j]);
   }
-  area.add_walls(x, frame_, steps);
+  region.add_bounds(x, basis_, steps);
   return steps;
 }
 
-std::optional<Projection> QuadraticProgram::solve(const Area& area, ConstRow x, ConstRow excess,
-                                                  double boldness) const {
+std::optional<Projection> QuadraticProgram::solve(const FeasibleRegion& region, ConstRow x,
+                                                  ConstRow excess, double boldness) const {
   const Vector target = scaled(gradient_, -boldness);
   if (excess.empty()) {
     Vector reached(x.begin(), x.end());
     add(reached, 1.0, move_of(target));
-    if (area.allows(reached)) return Projection{target, {}};
+    if (region.allows(reached)) return Projection{target, {}};
   }
-  return project(target, faces(area, x, excess));
+  return project(target, faces(region, x, excess));
 }
 
-std::optional<Vector> QuadraticProgram::restore(const Area& area, ConstRow x,
+std::optional<Vector> QuadraticProgram::restore(const FeasibleRegion& region, ConstRow x,
                                                 ConstRow excess) const {
-  const std::size_t dim = area.dim();
-  const Polyhedron rigid = faces(area, x, excess);
+  const std::size_t dim = region.dim();
+  const Polyhedron rigid = faces(region, x, excess);
   // The furthest get a slack variable each, and the others only must not get worse.
   std::vector<std::pair<double, std::size_t>> broken;
   for (std::size_t j = 0; j < excess.size(); ++j) {
@@ -126,9 +128,9 @@ std::optional<Vector> QuadraticProgram::restore(const Area& area, ConstRow x,
 }
 
 void QuadraticProgram::state(const Fields& fields) {
-  fields("frame", frame_);
+  fields("basis", basis_);
   fields("gradient", gradient_);
   fields("normals", normals_);
 }
 
-}  // namespace kbo::models
+}  // namespace kbo

@@ -1,24 +1,27 @@
 #pragma once
 
 #include "linalg/dense.hpp"
+#include "support/infinity.hpp"
 
-namespace kbo::models {
+namespace kbo {
 
-/// An evaluated point.
+/// A point that a local search has evaluated.
 struct Sample {
   /// Its free coordinates.
-  Vector x;
-  /// The energy, and then the constraints or the residuals. Empty if any of them is not finite.
-  Vector rows;
+  Vector x{};
+  /// The objective's, or infinity if the evaluation failed.
+  double value = kInfinity;
+  /// What the search takes the slopes of: a fit's residuals, or else the value and then the
+  /// constraints. Empty if the evaluation failed.
+  Vector outputs{};
 
-  [[nodiscard]] bool has_failed() const { return rows.empty(); }
-  [[nodiscard]] double energy() const { return rows[0]; }
-  [[nodiscard]] ConstRow others() const { return ConstRow(rows).subspan(1); }
+  [[nodiscard]] bool has_failed() const { return outputs.empty(); }
 
   void state(const Fields& fields) {
     fields("x", x);
-    fields("rows", rows);
+    fields("value", value);
+    fields("outputs", outputs);
   }
 };
 
-}  // namespace kbo::models
+}  // namespace kbo

@@ -5,33 +5,41 @@
 #include <cmath>
 #include <utility>
 
-#include "support/infinity.hpp"
-
-namespace kbo::models {
+namespace kbo {
 namespace {
 
-/// The first differences in units of the scales, and the later as a share of the last step.
-constexpr double kFirstDifference = 1e-6;
-constexpr double kDifferenceShare = 3e-4;
-constexpr double kLongestDifferencePerStep = 0.1;
-/// The first model's steepest descent, in first steps. Constraints are what stops it, if any.
-constexpr double kFreeBoldness = 3;
-constexpr double kConstrainedBoldness = 10;
-constexpr double kReachGrowth = 4;
-
-/// A trial is made if it promises this share of what the line has gained, divided by the cost of
-/// the next differences.
-constexpr double kWorthATrial = 0.05;
-constexpr std::size_t kMostLineTrials = 12;
-/// A longer trial must differ by this share of the full step.
-constexpr double kLeastNovelty = 0.01;
-
-/// Powell's damping, which only a Lagrangian or a concave energy needs.
+/// Powell's damping: an update leaves a curvature at least this share of what it was.
 constexpr double kDampedCurvature = 0.2;
+
+// The rest were tuned on the suites of docs/comparison.md.
+
+/// In place of Powell's share, where no constraint is active and the objective is convex.
 constexpr double kLeastCurvature = 1e-4;
+/// Powell keeps a penalty at its multiplier or above; this leaves a margin.
 constexpr double kPenaltyAboveMultiplier = 1.2;
 
-constexpr std::int64_t kMostCorrections = 3;
+/// The first differences in units of the scales, and the later as a share of the last step. They
+/// were too long if they exceed the third share of the next step.
+constexpr double kFirstDifference = 1e-6;
+constexpr double kDifferencePerStep = 3e-4;
+constexpr double kLongestDifferencePerStep = 0.1;
+/// The length of the first model's steepest descent, in first steps, without and with constraints.
+constexpr double kFreeBoldness = 3;
+constexpr double kConstrainedBoldness = 10;
+/// A line's first trial is at most this many times as long as the previous step.
+constexpr double kReachGrowth = 4;
+
+/// Spare workers try these multiples of a length: around it, or below one that was too long.
+constexpr std::array kLengthsAround = {1.0, 0.4, 2.5, 0.1, 0.7, 1.5, 6.0, 0.02};
+constexpr std::array kLengthsBelow = {1.0, 0.4, 0.16, 0.064, 0.026, 0.01, 0.004, 0.0016};
+/// After a decrease, another trial is made if it promises this share of what the line has gained,
+/// divided by the cost of the next differences.
+constexpr double kWorthATrial = 0.05;
+constexpr std::size_t kMostLineTrials = 12;
+/// A trial beyond the full step must differ from the best by this share of the full step.
+constexpr double kLeastNovelty = 0.01;
+
+constexpr int kMostCorrections = 3;
 /// A correction aims inside a broken inequality by this share of its excess, and inside every
 /// inequality by this share of the greatest distance.
 constexpr double kOwnMargin = 0.1;
@@ -47,304 +55,316 @@ bool has_positive(ConstRow row) {
 
 }  // namespace
 
-Vector Sqp::excess_at(const Sample& sample) const { return excesses(area().task().goal, sample); }
-
-double Sqp::merit(double energy, ConstRow excess) const {
-  double sum = is_restoring_ ? 0.0 : energy;
-  for (std::size_t j = 0; j < excess.size(); ++j) {
-    const double term = penalties_[j] * std::max(excess[j], 0.0);
-    sum += is_restoring_ ? term * term : term;
-  }
-  return is_restoring_ ? std::sqrt(sum) : sum;
-}
-
-/// The relative error that the outputs are taken to have.
-double Sqp::relative_error() const {
-  return std::max(precision().relative(), failures_ > 1 ? Precision::kPrinted : 0.0);
-}
-
-double Sqp::noise() const { return relative_error() * size_; }
-
-Matrix Sqp::begin(Sample start, double first_step) {
-  centre_ = std::move(start);
-  failures_ = 0;
+void Sqp::reset(double first_step) {
   reach_ = first_step;
-  start_afresh();
-  return measure();
+  failures_ = 0;
+  forget_hessian();
 }
 
-Matrix Sqp::advance(std::span<Sample> samples) {
-  if (stage_ == Stage::trials) return after_trials(samples);
-  Matrix more = differences_.take(area(), centre_, program_.frame(), samples);
-  return more.rows() > 0 ? more : after_differences();
-}
-
-void Sqp::start_afresh() {
-  program_.reset(area().scales());
-  is_new_ = true;
-  is_restoring_ = false;
-  multipliers_ = penalties_ = Vector(excess_at(centre_).size());
+void Sqp::forget_hessian() {
+  const GoalShape& goal = region().problem().goal;
+  program_.reset(region().scales());
+  is_hessian_new_ = true;
+  multipliers_ = penalties_ = Vector(goal.inequalities + 2 * goal.equalities);
   step_.clear();
 }
 
-Matrix Sqp::plan(Differences& differences, ConstRow x, double step_length) const {
-  const std::size_t dim = area().dim();
-  // Where the curvature is 1, the second length balances its error against that of rounding.
-  const double length = is_new_ ? std::max(kFirstDifference, std::sqrt(relative_error()))
-                                : std::max(kDifferenceShare * step_length, 2 * std::sqrt(noise()));
-  // Inexact constraints need long differences, and their own curvature is not known.
-  const bool central = (!precision().is_full() && !multipliers_.empty()) || failures_ > 0;
-  return differences.begin(area(), x, program_.frame(), Vector(dim, length), central);
+Task<bool> Sqp::iterate(Context& c) {
+  co_await update_program(c);
+
+  // Solve the quadratic program for a direction.
+  value_size_ = std::abs(centre().value);
+  const Vector excess = excess_at(centre());
+  const std::optional<Direction> direction = choose_direction(excess);
+  if (!direction) co_return co_await recover_from_failure(c);
+
+  // Stop if it promises no decrease of the merit.
+  Vector expected = times(program_.normals(), direction->step);
+  add(expected, 1.0, excess);
+  const double merit = direction->merit(centre().value, excess);
+  const double promised = direction->merit(0.0, excess) -
+                          direction->merit(dot(program_.gradient(), direction->step), expected);
+  if (direction->is_restoring && !(promised > kLeastRestoring * merit)) {
+    co_return co_await recover_from_failure(c);
+  }
+  const bool is_negligible = !(promised > value_noise()) ||
+                             region().swallows(centre().x, program_.move_of(direction->step));
+  if (is_negligible && !has_positive(excess)) co_return false;
+
+  // Search along it.
+  Line line{*direction, LineSearch(merit, -promised)};
+  co_await search_line(c, line);
+  if (!line.search.has_decrease()) {
+    // If the last step all but reached the minimum, the differences after it were too long.
+    const double length = norm(direction->step);
+    const double fitting =
+        std::max(kLongestDifferencePerStep * length, 2 * std::sqrt(value_noise()));
+    if (direction->is_restoring || failures_ > 0 || kDifferencePerStep * step_length_ <= fitting) {
+      co_return co_await recover_from_failure(c);
+    }
+    step_length_ = length;
+    co_return true;
+  }
+
+  // Move to its best point.
+  const double extent = region().extent(centre().x, program_.move_of(line.best.step));
+  reach_ = std::max(kReachGrowth * extent, reach_ / 2);
+  step_length_ = norm(line.best.step);
+  move_to(std::move(line.best.sample));
+  if (!direction->is_restoring) {
+    step_ = std::move(line.best.step);
+    note_gain(direction->merit(centre().value, excess_at(centre())), line.search.decrease());
+  }
+  if (!line.blocked.x.empty()) co_await check_for_hidden_bound(c, line.blocked);
+  co_return true;
 }
 
-Matrix Sqp::measure() {
-  stage_ = Stage::differences;
-  return plan(differences_, centre_.x, step_length_);
-}
+/// Measures the slopes at the centre, and lets the Hessian learn from how they have changed.
+Task<> Sqp::update_program(Context& c) {
+  FiniteDifferences differences = differences_at(centre().x, step_length_);
+  // Along a conjugate direction the curvature is 1.
+  const double curvature = is_hessian_new_ ? 0.0 : 1.0;
+  const Matrix slopes = co_await measure_slopes(c, differences, curvature);
+  const Vector before = step_.empty() ? Vector() : program_.lagrangian_gradient(multipliers_);
+  program_.set_slopes(region().problem().goal, slopes);
 
-Matrix Sqp::foresee(ConstRow x) const {
-  if (stage_ != Stage::trials) return {};
-  Differences differences;
-  return plan(differences, x, norm(trial_steps_[0]));
-}
-
-Matrix Sqp::after_differences() {
-  const bool learns = !step_.empty() && !is_restoring_;
-  const Vector before = learns ? program_.lagrangian_gradient(multipliers_) : Vector();
-  const Matrix slopes = differences_.finish(is_new_ ? 0.0 : 1.0);
-  review_precision(slopes);
-  program_.set_slopes(area().task().goal, slopes);
-  if (std::exchange(is_new_, false)) {
+  if (std::exchange(is_hessian_new_, false)) {
     const double wanted = reach_ * (multipliers_.empty() ? kFreeBoldness : kConstrainedBoldness);
     const double factor = std::sqrt(wanted / norm(program_.gradient()));
     if (std::isnormal(factor)) program_.lengthen(factor);
     step_length_ = norm(program_.gradient());
-  } else if (learns) {
-    Vector change = program_.lagrangian_gradient(multipliers_);
-    add(change, -1.0, before);
+  } else if (!step_.empty()) {
+    Vector change = minus(program_.lagrangian_gradient(multipliers_), before);
     const bool is_damped = has_positive(multipliers_) || dot(step_, change) <= 0.0;
-    program_.learn(step_, std::move(change), is_damped ? kDampedCurvature : kLeastCurvature);
+    program_.update_hessian(std::exchange(step_, {}), std::move(change),
+                            is_damped ? kDampedCurvature : kLeastCurvature);
   }
-  step_.clear();
-  return begin_line();
 }
 
-/// Also sets the penalties, so that the direction lowers the merit.
-bool Sqp::choose_direction(ConstRow excess) {
-  if (std::exchange(is_restoring_, false)) std::ranges::fill(penalties_, 0.0);
-  correction_.clear();
-  if (auto found = program_.solve(area(), centre_.x, excess, 1.0)) {
-    direction_ = std::move(found->point);
+/// Also sets the multipliers, and penalties for which the direction lowers the merit.
+std::optional<Sqp::Direction> Sqp::choose_direction(ConstRow excess) {
+  if (auto found = program_.solve(region(), centre().x, excess, 1.0)) {
     for (std::size_t j = 0; j < excess.size(); ++j) {
       multipliers_[j] = found->multipliers[j];
       const double needed = kPenaltyAboveMultiplier * multipliers_[j];
       penalties_[j] = std::max(needed, (penalties_[j] + needed) / 2);
     }
-    if (!has_positive(excess)) return true;
-    if (auto least = program_.solve(area(), centre_.x, excess, 0.0)) correction_ = least->point;
-    return true;
+    Direction direction{.step = std::move(found->point), .penalties = penalties_};
+    if (!has_positive(excess)) return direction;
+    if (auto least = program_.solve(region(), centre().x, excess, 0.0)) {
+      direction.to_feasible = std::move(least->point);
+    }
+    return direction;
   }
-  is_restoring_ = true;
+
+  // The tangents conflict. The merit is then the distance to the broken ones.
+  multipliers_ = penalties_ = Vector(excess.size());
+  auto step = program_.restore(region(), centre().x, excess);
+  if (!step) return std::nullopt;
+  Direction direction{.step = std::move(*step), .is_restoring = true};
   for (std::size_t j = 0; j < excess.size(); ++j) {
     const double length = norm(program_.normals()[j]);
-    multipliers_[j] = 0.0;
-    penalties_[j] = length > 0.0 ? 1 / length : 0.0;
+    direction.penalties.push_back(length > 0.0 ? 1 / length : 0.0);
   }
-  auto step = program_.restore(area(), centre_.x, excess);
-  if (step) direction_ = std::move(*step);
-  return step.has_value();
+  return direction;
 }
 
-Matrix Sqp::begin_line() {
-  size_ = std::abs(centre_.energy());
-  const Vector excess = excess_at(centre_);
-  if (!choose_direction(excess)) return after_failure();
-  Vector expected = times(program_.normals(), direction_);
-  add(expected, 1.0, excess);
-  const double here = merit(centre_.energy(), excess);
-  const double promised =
-      merit(0.0, excess) - merit(dot(program_.gradient(), direction_), expected);
-  const Vector move = program_.move_of(direction_);
-  if (is_restoring_ && !(promised > kLeastRestoring * here)) return after_failure();
-  const bool is_idle = !(promised > noise()) || area().swallows(centre_.x, move);
-  if (is_idle && !has_positive(excess)) return {};
-
-  line_.begin(here, -promised);
-  blocked_ = {};
-  surprise_ = 0.0;
-  corrections_ = 0;
-  correctable_ = kInfinity;
-  return try_lengths(std::min(1.0, reach_ / area().extent(centre_.x, move)), true);
+double Sqp::Direction::merit(double value, ConstRow excess) const {
+  double sum = is_restoring ? 0.0 : value;
+  for (std::size_t j = 0; j < excess.size(); ++j) {
+    const double term = penalties[j] * std::max(excess[j], 0.0);
+    sum += is_restoring ? term * term : term;
+  }
+  return is_restoring ? std::sqrt(sum) : sum;
 }
 
-/// Spare workers try other lengths: on both sides if it `spreads`, and otherwise shorter ones.
-Matrix Sqp::try_lengths(double length, bool spreads) {
-  constexpr std::array<double, kMostTrials> kAround = {1, 0.4, 2.5, 0.1, 0.7, 1.5, 6, 0.02};
-  stage_ = Stage::trials;
-  trial_steps_.clear();
-  trial_lengths_.clear();
+/// The model is wrong. The first remedy is a new noise estimate, a new Hessian and central
+/// differences. The second is longer differences, for noise that the probe could not show. Returns
+/// false if both have been tried.
+Task<bool> Sqp::recover_from_failure(Context& c) {
+  if (++failures_ == 1) {
+    forget_hessian();
+    co_await probe_noise(c);
+  }
+  co_return failures_ <= kMostFailures;
+}
+
+// The line search.
+
+Task<> Sqp::search_line(Context& c, Line& line) {
+  const double extent = region().extent(centre().x, program_.move_of(line.direction.step));
+  std::vector<Trial> trials = trials_at(line, std::min(1.0, reach_ / extent), kLengthsAround);
+  while (!trials.empty()) {
+    const Vector merits = co_await evaluate_trials(c, line, trials);
+    const bool keeps_first =
+        !line.search.has_decrease() && prefers_first(line.search.level(), merits);
+    if (keeps_first) trials.resize(1);
+    for (std::size_t t = 0; t < trials.size(); ++t) {
+      watch_for_jump(line, trials[t]);
+      if (line.search.add(trials[t].length, merits[t])) line.best = trials[t];
+    }
+    if (keeps_first && !has_positive(excess_at(line.best.sample))) break;
+    trials = next_trials(line, trials[0]);
+  }
+}
+
+/// Returns their merits. Spare workers take the differences at the first, in case it is accepted.
+Task<Vector> Sqp::evaluate_trials(Context& c, const Line& line, std::vector<Trial>& trials) {
   Matrix points;
-  double shorter = length;
-  for (std::size_t t = 0; t < trials_at_once(); ++t, shorter *= kAround[1]) {
-    const double tried = spreads ? length * kAround[t] : shorter;
+  for (const Trial& trial : trials) points.append(trial.sample.x);
+  Matrix speculative;
+  if (can_speculate()) {
+    speculative = differences_at(points[0], norm(trials[0].step)).plan_missing().points;
+  }
+  std::vector<Sample> samples = co_await evaluate(c, points, speculative);
+  Vector merits(trials.size(), kInfinity);
+  for (std::size_t t = 0; t < trials.size(); ++t) {
+    const Sample& sample = trials[t].sample = std::move(samples[t]);
+    if (!sample.has_failed()) merits[t] = line.direction.merit(sample.value, excess_at(sample));
+  }
+  co_return merits;
+}
+
+/// None if the line search should end.
+std::vector<Sqp::Trial> Sqp::next_trials(Line& line, const Trial& latest) const {
+  const bool is_restoring = line.direction.is_restoring;
+  if (latest.length == 1.0 && !latest.sample.has_failed() && !is_restoring) {
+    if (auto corrected = second_order_correction(line, latest)) return {std::move(*corrected)};
+  }
+  if (line.search.trials() >= kMostLineTrials + trials_at_once()) return {};
+  if (!line.search.has_decrease()) {
+    const std::optional<double> shorter = line.search.shorter(is_restoring ? 0.0 : value_noise());
+    return shorter ? trials_at(line, *shorter, kLengthsBelow) : std::vector<Trial>();
+  }
+  if (has_positive(multipliers_) || is_restoring) return {};
+  const std::size_t cost = 1 + (region().dim() - 1) / region().problem().workers;
+  const std::optional<double> better = line.search.better(kWorthATrial / static_cast<double>(cost));
+  return better ? trials_at(line, *better, kLengthsAround) : std::vector<Trial>();
+}
+
+/// A trial for each worker, at `length` times the first of these factors.
+std::vector<Sqp::Trial> Sqp::trials_at(const Line& line, double length, ConstRow factors) const {
+  const Direction& direction = line.direction;
+  std::vector<Trial> trials;
+  for (const double factor : factors.first(trials_at_once())) {
+    const double tried = length * factor;
     if (tried <= 1.0) {
       // A short step gives up more of the descent than of the return to the constraints.
-      Vector step = scaled(direction_, tried);
-      if (!correction_.empty()) add(step, std::sqrt(std::sqrt(tried)) - tried, correction_);
-      offer(std::move(step), tried, points);
-    } else if (auto bolder = program_.solve(area(), centre_.x, excess_at(centre_), tried)) {
+      Vector step = scaled(direction.step, tried);
+      if (!direction.to_feasible.empty()) {
+        add(step, std::sqrt(std::sqrt(tried)) - tried, direction.to_feasible);
+      }
+      trials.push_back(trial_of(tried, std::move(step)));
+    } else if (auto bolder = program_.solve(region(), centre().x, excess_at(centre()), tried)) {
       // Past the full step the path bends along the faces that it meets, and ends in a corner.
-      Vector novelty = bolder->point;
-      add(novelty, -1.0, line_.has_decrease() ? step_ : direction_);
-      if (norm(novelty) > kLeastNovelty * norm(direction_)) offer(bolder->point, tried, points);
+      const Vector& known = line.search.has_decrease() ? line.best.step : direction.step;
+      if (norm(minus(bolder->point, known)) > kLeastNovelty * norm(direction.step)) {
+        trials.push_back(trial_of(tried, std::move(bolder->point)));
+      }
     }
   }
-  return points;
+  return trials;
 }
 
-void Sqp::offer(Vector step, double length, Matrix& points) {
-  area().repair(centre_.x, program_.frame(), step);
-  points.append(area().moved(centre_.x, program_.move_of(step)));
-  trial_steps_.append(step);
-  trial_lengths_.push_back(length);
-}
-
-/// A second-order correction: the program again, with the errors that its tangents made at the
-/// trial. It aims a little inside, so that the iterates become feasible and not only nearly so.
-Matrix Sqp::correct(const Sample& trial, ConstRow step) {
+/// For a full step that breaks a constraint: the program again, with the errors that its tangents
+/// made there. It aims a little inside, so that the iterates become feasible and not only nearly
+/// so.
+std::optional<Sqp::Trial> Sqp::second_order_correction(Line& line, const Trial& full) const {
   const Matrix& normals = program_.normals();
-  const Vector excess = excess_at(trial);
+  const Vector excess = excess_at(full.sample);
   double furthest = 0.0;
   for (std::size_t j = 0; j < excess.size(); ++j) {
     if (excess[j] > 0.0) furthest = std::max(furthest, excess[j] / norm(normals[j]));
   }
-  if (furthest == 0.0 || corrections_ >= kMostCorrections || !(furthest < correctable_)) return {};
-  correctable_ = furthest / 2;
-  const auto round = static_cast<double>(++corrections_);
+  if (furthest == 0.0 || line.corrections >= kMostCorrections || !(furthest < line.correctable)) {
+    return std::nullopt;
+  }
+  line.correctable = furthest / 2;
+  const double round = ++line.corrections;
 
-  const GoalShape& goal = area().task().goal;
-  Vector shifted = times(normals, step);
+  const GoalShape& goal = region().problem().goal;
+  Vector resolutions(region().dim());
+  for (std::size_t i = 0; i < resolutions.size(); ++i) {
+    resolutions[i] = region().resolution(centre().x, program_.basis()[i]);
+  }
+  Vector shifted = minus(excess, times(normals, full.step));
   for (std::size_t j = 0; j < excess.size(); ++j) {
     double rounding = 0.0;
-    for (std::size_t i = 0; i < step.size(); ++i) {
-      rounding += std::abs(normals[j][i]) * area().resolution(centre_.x, program_.frame()[i]);
+    for (std::size_t i = 0; i < resolutions.size(); ++i) {
+      rounding += std::abs(normals[j][i]) * resolutions[i];
     }
-    double margin = kOwnMargin * round * std::max(excess[j], 0.0) +
-                    std::max(kCommonMargin * furthest * norm(normals[j]), 4 * round * rounding);
-    if (j >= goal.inequalities) margin = std::min(margin, goal.tolerance);
-    shifted[j] = excess[j] - shifted[j] + margin;
+    const double margin =
+        kOwnMargin * round * std::max(excess[j], 0.0) +
+        std::max(kCommonMargin * furthest * norm(normals[j]), 4 * round * rounding);
+    shifted[j] += j < goal.inequalities ? margin : std::min(margin, goal.tolerance);
   }
-  auto corrected = program_.solve(area(), centre_.x, shifted, 1.0);
-  if (!corrected) return {};
-  Vector change = corrected->point;
-  add(change, -1.0, step);
-  const bool is_rounding = area().swallows(centre_.x, scaled(program_.move_of(change), 1e-3));
-  if (norm(change) > norm(step) && !is_rounding) return {};
-  trial_steps_.clear();
-  trial_lengths_.clear();
-  Matrix points;
-  offer(std::move(corrected->point), 1.0, points);
-  return points;
+  auto corrected = program_.solve(region(), centre().x, shifted, 1.0);
+  if (!corrected) return std::nullopt;
+
+  // A correction that is longer than the step is not of second order, unless both are rounding.
+  constexpr double kRoundingSlack = 1e-3;
+  const Vector change = minus(corrected->point, full.step);
+  if (norm(change) > norm(full.step) &&
+      !region().swallows(centre().x, scaled(program_.move_of(change), kRoundingSlack))) {
+    return std::nullopt;
+  }
+  return trial_of(1.0, std::move(corrected->point));
 }
 
-/// The error of the tangent falls with a trial's length, unless the energy has jumped.
-void Sqp::watch_for_cliff(const Sample& trial, ConstRow step) {
+Sqp::Trial Sqp::trial_of(double length, Vector step) const {
+  region().repair(centre().x, program_.basis(), step);
+  Sample sample{region().moved(centre().x, program_.move_of(step))};
+  return {length, std::move(step), std::move(sample)};
+}
+
+/// While a line backtracks, the tangent's error falls with the length, unless the objective jumps.
+void Sqp::watch_for_jump(Line& line, const Trial& trial) const {
   constexpr double kLeastKept = 0.8;
   constexpr double kLeastJumpInNoises = 100;
-  const double expected = dot(program_.gradient(), step);
-  const double surprise =
-      trial.has_failed() ? kInfinity : trial.energy() - centre_.energy() - expected;
-  const double earlier = std::exchange(surprise_, surprise);
+  if (line.search.has_decrease() || !(trial.length < line.search.shortest())) return;
+  const double expected = dot(program_.gradient(), trial.step);
+  const double surprise = trial.sample.value - centre().value - expected;
+  const double earlier = std::exchange(line.surprise, surprise);
   if (earlier > 0.0 && surprise >= kLeastKept * earlier &&
-      surprise > 2 * std::abs(expected) + kLeastJumpInNoises * noise()) {
-    blocked_ = trial;
+      surprise > 2 * std::abs(expected) + kLeastJumpInNoises * value_noise()) {
+    line.blocked = trial.sample;
   }
 }
 
-Matrix Sqp::after_trials(std::span<Sample> samples) {
-  Vector merits;
-  for (const Sample& trial : samples) {
-    merits.push_back(trial.has_failed() ? kInfinity : merit(trial.energy(), excess_at(trial)));
-  }
-  const bool keeps_first = !line_.has_decrease() && prefers_first(line_.level(), merits);
-  for (std::size_t t = 0; t < (keeps_first ? 1 : samples.size()); ++t) {
-    const Sample& trial = samples[t];
-    const double value = merits[t];
-    if (!line_.has_decrease() && trial_lengths_[t] < line_.shortest())
-      watch_for_cliff(trial, trial_steps_[t]);
-    if (line_.add(trial_lengths_[t], value)) {
-      next_ = trial;
-      step_.assign(trial_steps_[t].begin(), trial_steps_[t].end());
-    }
-  }
-  if (keeps_first && !has_positive(excess_at(next_))) return accept();
-  if (trial_lengths_[0] == 1.0 && !samples[0].has_failed() && !is_restoring_) {
-    const Vector step(trial_steps_[0].begin(), trial_steps_[0].end());
-    if (Matrix points = correct(samples[0], step); points.rows() > 0) return points;
-  }
+// Differences and noise.
 
-  const bool may_go_on = line_.trials() < kMostLineTrials + trials_at_once();
-  if (!line_.has_decrease()) {
-    const auto length = line_.shorter(is_restoring_ ? 0.0 : noise());
-    return length && may_go_on ? try_lengths(*length, false) : after_failure();
-  }
-  if (may_go_on && !has_positive(multipliers_) && !is_restoring_) {
-    const std::size_t cost = 1 + (area().dim() - 1) / area().task().workers;
-    if (const auto length = line_.better(kWorthATrial / static_cast<double>(cost))) {
-      if (Matrix points = try_lengths(*length, true); points.rows() > 0) return points;
-    }
-  }
-  return accept();
+FiniteDifferences Sqp::differences_at(ConstRow x, double step_length) const {
+  using Order = FiniteDifferences::Order;
+  // Where the curvature is 1, twice the root of the noise balances truncation against rounding.
+  const double step =
+      is_hessian_new_ ? std::max(kFirstDifference, std::sqrt(assumed_noise()))
+                      : std::max(kDifferencePerStep * step_length, 2 * std::sqrt(value_noise()));
+  // Noisy constraints need long differences, and their own curvature is not known.
+  const bool are_constraints_noisy = relative_noise() > NoiseProbe::kExact && !multipliers_.empty();
+  return {region(), x, program_.basis(), Vector(region().dim(), step),
+          are_constraints_noisy || failures_ > 0 ? Order::second : Order::first};
 }
 
-Matrix Sqp::accept() {
-  reach_ = std::max(kReachGrowth * area().extent(centre_.x, program_.move_of(step_)), reach_ / 2);
-  step_length_ = norm(step_);
-  centre_ = std::exchange(next_, {});
-  if (!is_restoring_) note_step(merit(centre_.energy(), excess_at(centre_)), line_.decrease());
-  return blocked_.x.empty() ? measure() : check_cliff(centre_, blocked_);
+Vector Sqp::excess_at(const Sample& sample) const {
+  return excesses(region().problem().goal, sample);
 }
 
-/// The model is wrong. The first remedy is a new probe, a new Hessian and central differences. The
-/// second is longer differences, for noise that the probe could not show.
-Matrix Sqp::after_failure() {
-  // If the last step all but reached the minimum, the differences after it were too long.
-  const double fitting =
-      std::max(kLongestDifferencePerStep * norm(direction_), 2 * std::sqrt(noise()));
-  if (!is_restoring_ && failures_ == 0 && kDifferenceShare * step_length_ > fitting) {
-    step_length_ = norm(direction_);
-    return measure();
-  }
-  if (++failures_ > kMostFailures) return {};
-  if (failures_ > 1) return measure();
-  start_afresh();
-  return check_precision(centre_);
+/// The relative error that the outputs are taken to have.
+double Sqp::assumed_noise() const {
+  return std::max(relative_noise(), failures_ > 1 ? NoiseProbe::kPrinted : 0.0);
 }
 
-void Sqp::method_state(const Fields& fields) {
-  fields("stage", stage_);
-  fields("centre", centre_);
-  fields("differences", differences_);
+void Sqp::state(const Fields& fields) {
+  LocalSearch::state(fields);
   fields("program", program_);
-  fields("is_new", is_new_);
-  fields("failures", failures_);
+  fields("is_hessian_new", is_hessian_new_);
   fields("multipliers", multipliers_);
   fields("penalties", penalties_);
-  fields("direction", direction_);
-  fields("correction", correction_);
-  fields("is_restoring", is_restoring_);
-  fields("size", size_);
-  fields("reach", reach_);
-  fields("line", line_);
-  fields("trial_steps", trial_steps_);
-  fields("trial_lengths", trial_lengths_);
-  fields("corrections", corrections_);
-  fields("correctable", correctable_);
-  fields("blocked", blocked_);
-  fields("surprise", surprise_);
-  fields("next", next_);
   fields("step", step_);
   fields("step_length", step_length_);
+  fields("reach", reach_);
+  fields("value_size", value_size_);
+  fields("failures", failures_);
 }
 
-}  // namespace kbo::models
+}  // namespace kbo

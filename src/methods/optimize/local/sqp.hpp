@@ -1,13 +1,13 @@
 #pragma once
 
 #include <cstdint>
+#include <optional>
 
-#include "methods/optimize/local/differences.hpp"
 #include "methods/optimize/local/line_search.hpp"
 #include "methods/optimize/local/local_search.hpp"
 #include "methods/optimize/local/quadratic_program.hpp"
 
-namespace kbo::models {
+namespace kbo {
 
 /// Sequential quadratic programming on finite differences, which without constraints is BFGS. The
 /// merit function and the damped update are those of Powell, "A fast algorithm for nonlinearly
@@ -15,72 +15,82 @@ namespace kbo::models {
 ///
 /// The differences run along the Hessian's conjugate directions, so neither bad scaling nor a
 /// narrow valley spoils them.
-class Sqp : public LocalSearch {
+class Sqp final : public LocalSearch {
  public:
-  using LocalSearch::LocalSearch;
+  explicit Sqp(LocalProblem problem) : LocalSearch(std::move(problem), Need::scores) {}
+  void state(const Fields& fields) override;
 
  private:
-  enum class Stage : std::uint8_t { differences, trials };
+  /// The program's solution, and the merit function by which steps along it are judged.
+  struct Direction {
+    [[nodiscard]] double merit(double value, ConstRow excess) const;
 
-  Matrix begin(Sample start, double first_step) override;
-  Matrix advance(std::span<Sample> samples) override;
-  Matrix resume() override { return measure(); }
-  [[nodiscard]] Matrix foresee(ConstRow x) const override;
-  void method_state(const Fields& fields) override;
+    Vector step{};
+    /// From an infeasible centre, the shortest step that would meet the tangents.
+    Vector to_feasible{};
+    /// The weight of each inequality's excess.
+    Vector penalties{};
+    /// The tangents conflict, so the step lowers the violation alone.
+    bool is_restoring = false;
+  };
 
+  struct Trial {
+    /// As a multiple of the direction.
+    double length = 0.0;
+    Vector step{};
+    Sample sample{};
+  };
+
+  /// What the trials along one direction have shown.
+  struct Line {
+    Direction direction;
+    LineSearch search;
+    Trial best{};
+    /// The shortest trial that seems to be beyond a jump, and the latest error of the tangent.
+    Sample blocked{};
+    double surprise = 0.0;
+    /// The second-order corrections so far. Another needs a trial nearer than this to feasibility.
+    int corrections = 0;
+    double correctable = kInfinity;
+  };
+
+  void reset(double first_step) override;
+  Task<bool> iterate(Context& c) override;
+
+  void forget_hessian();
+  Task<> update_program(Context& c);
+  std::optional<Direction> choose_direction(ConstRow excess);
+  Task<bool> recover_from_failure(Context& c);
+
+  Task<> search_line(Context& c, Line& line);
+  Task<Vector> evaluate_trials(Context& c, const Line& line, std::vector<Trial>& trials);
+  [[nodiscard]] std::vector<Trial> next_trials(Line& line, const Trial& latest) const;
+  [[nodiscard]] std::vector<Trial> trials_at(const Line& line, double length,
+                                             ConstRow factors) const;
+  [[nodiscard]] std::optional<Trial> second_order_correction(Line& line, const Trial& full) const;
+  [[nodiscard]] Trial trial_of(double length, Vector step) const;
+  void watch_for_jump(Line& line, const Trial& trial) const;
+
+  [[nodiscard]] FiniteDifferences differences_at(ConstRow x, double step_length) const;
   [[nodiscard]] Vector excess_at(const Sample& sample) const;
-  [[nodiscard]] double merit(double energy, ConstRow excess) const;
-  [[nodiscard]] double relative_error() const;
-  [[nodiscard]] double noise() const;
+  [[nodiscard]] double assumed_noise() const;
+  /// The same in the objective's units.
+  [[nodiscard]] double value_noise() const { return assumed_noise() * value_size_; }
 
-  void start_afresh();
-  Matrix plan(Differences& differences, ConstRow x, double step_length) const;
-  Matrix measure();
-  Matrix after_differences();
-  bool choose_direction(ConstRow excess);
-  Matrix begin_line();
-  Matrix try_lengths(double length, bool spreads);
-  void offer(Vector step, double length, Matrix& points);
-  Matrix correct(const Sample& trial, ConstRow step);
-  void watch_for_cliff(const Sample& trial, ConstRow step);
-  Matrix after_trials(std::span<Sample> samples);
-  Matrix accept();
-  Matrix after_failure();
-
-  Stage stage_ = Stage::differences;
-  Sample centre_;
-  Differences differences_;
   QuadraticProgram program_;
-  /// Whether the frame is still the axes, which say nothing of curvature.
-  bool is_new_ = true;
-  /// The lines without a decrease.
-  std::int64_t failures_ = 0;
+  /// Whether the basis is still the axes, which say nothing of curvature.
+  bool is_hessian_new_ = true;
   Vector multipliers_;
   Vector penalties_;
-
-  /// The program's step, and the shortest one that would meet its constraints.
-  Vector direction_;
-  Vector correction_;
-  /// The tangents conflict, so this line lowers the violation alone.
-  bool is_restoring_ = false;
-  /// The size of the energy where the line began.
-  double size_ = 0.0;
-  /// The greatest extent of a line's first trial.
-  double reach_ = 0.0;
-  LineSearch line_;
-  Matrix trial_steps_;
-  Vector trial_lengths_;
-  std::int64_t corrections_ = 0;
-  /// Another correction is made only if the trial is nearer than this to being feasible.
-  double correctable_ = 0.0;
-  /// The shortest trial that seems to be beyond a cliff, and the latest error of the tangent.
-  Sample blocked_;
-  double surprise_ = 0.0;
-
-  /// The best trial, and the step to it, which stays until the program has learnt from it.
-  Sample next_;
+  /// The latest step, until the Hessian has learnt from it, and its length.
   Vector step_;
   double step_length_ = 0.0;
+  /// The greatest extent of a line's first trial.
+  double reach_ = 0.0;
+  /// The size of the objective where the latest line began.
+  double value_size_ = 0.0;
+  /// The lines without a decrease.
+  std::int64_t failures_ = 0;
 };
 
-}  // namespace kbo::models
+}  // namespace kbo

@@ -5,7 +5,7 @@
 #include <cmath>
 #include <utility>
 
-#include "methods/optimize/local/local_search.hpp"
+#include "methods/optimize/legacy_local/local_search.hpp"
 
 namespace kbo::minima {
 

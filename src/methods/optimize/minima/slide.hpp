@@ -3,7 +3,7 @@
 #include <cstdint>
 #include <memory>
 
-#include "methods/optimize/local/local_search.hpp"
+#include "methods/optimize/legacy_local/local_search.hpp"
 #include "methods/optimize/minima/ground.hpp"
 #include "methods/optimize/minima/section.hpp"
 

@@ -6,7 +6,7 @@
 
 #include "kbo/box.hpp"
 #include "linalg/dense.hpp"
-#include "methods/optimize/local/projection.hpp"
+#include "methods/optimize/legacy_local/projection.hpp"
 #include "problem/encoding.hpp"
 #include "problem/goal.hpp"
 

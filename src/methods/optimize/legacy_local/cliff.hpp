@@ -3,8 +3,8 @@
 #include <cstdint>
 #include <span>
 
-#include "methods/optimize/local/area.hpp"
-#include "methods/optimize/local/sample.hpp"
+#include "methods/optimize/legacy_local/area.hpp"
+#include "methods/optimize/legacy_local/sample.hpp"
 
 namespace kbo::models {
 

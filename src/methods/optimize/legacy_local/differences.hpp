@@ -4,8 +4,8 @@
 #include <span>
 #include <vector>
 
-#include "methods/optimize/local/area.hpp"
-#include "methods/optimize/local/sample.hpp"
+#include "methods/optimize/legacy_local/area.hpp"
+#include "methods/optimize/legacy_local/sample.hpp"
 
 namespace kbo::models {
 

@@ -1,4 +1,4 @@
-#include "methods/optimize/local/least_squares.hpp"
+#include "methods/optimize/legacy_local/least_squares.hpp"
 
 #include <algorithm>
 #include <array>

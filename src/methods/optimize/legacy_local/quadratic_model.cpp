@@ -1,4 +1,4 @@
-#include "methods/optimize/local/quadratic_model.hpp"
+#include "methods/optimize/legacy_local/quadratic_model.hpp"
 
 #include <algorithm>
 #include <cmath>

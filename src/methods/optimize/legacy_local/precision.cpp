@@ -1,4 +1,4 @@
-#include "methods/optimize/local/precision.hpp"
+#include "methods/optimize/legacy_local/precision.hpp"
 
 #include <algorithm>
 #include <cmath>

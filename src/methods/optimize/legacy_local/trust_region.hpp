@@ -2,8 +2,8 @@
 
 #include <cstdint>
 
-#include "methods/optimize/local/local_search.hpp"
-#include "methods/optimize/local/quadratic_model.hpp"
+#include "methods/optimize/legacy_local/local_search.hpp"
+#include "methods/optimize/legacy_local/quadratic_model.hpp"
 
 namespace kbo::models {
 

@@ -1,4 +1,4 @@
-#include "methods/optimize/local/trust_region.hpp"
+#include "methods/optimize/legacy_local/trust_region.hpp"
 
 #include <algorithm>
 #include <cmath>

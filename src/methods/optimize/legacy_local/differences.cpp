@@ -1,4 +1,4 @@
-#include "methods/optimize/local/differences.hpp"
+#include "methods/optimize/legacy_local/differences.hpp"
 
 #include <algorithm>
 #include <cmath>

@@ -1,4 +1,4 @@
-#include "methods/optimize/local/cliff.hpp"
+#include "methods/optimize/legacy_local/cliff.hpp"
 
 #include <algorithm>
 #include <cmath>

@@ -3,8 +3,8 @@
 #include <cstdint>
 #include <optional>
 
-#include "methods/optimize/local/differences.hpp"
-#include "methods/optimize/local/local_search.hpp"
+#include "methods/optimize/legacy_local/differences.hpp"
+#include "methods/optimize/legacy_local/local_search.hpp"
 
 namespace kbo::models {
 

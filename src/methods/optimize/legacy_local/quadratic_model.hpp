@@ -1,6 +1,6 @@
 #pragma once
 
-#include "methods/optimize/local/area.hpp"
+#include "methods/optimize/legacy_local/area.hpp"
 
 namespace kbo::models {
 

@@ -1,0 +1,175 @@
+#include "methods/optimize/local/finite_differences.hpp"
+
+#include <algorithm>
+#include <array>
+#include <cmath>
+#include <limits>
+#include <utility>
+
+namespace kbo {
+namespace {
+
+/// A step for which there is no room is shortened by this factor, at most so many times.
+constexpr double kCrampedFactor = 0.03;
+constexpr int kMostShortenings = 4;
+/// How much further than a flat face needs the inward shift goes, for faces that curve.
+constexpr double kInwardSafety = 1.5;
+/// A change of the outputs by no more than this share of their size may be rounding alone.
+constexpr double kRoundingShare = 10 * std::numeric_limits<double>::epsilon();
+
+}  // namespace
+
+FiniteDifferences::FiniteDifferences(const FeasibleRegion& region, ConstRow centre, Matrix basis,
+                                     ConstRow first_steps, Order order)
+    : region_(&region),
+      centre_(centre.begin(), centre.end()),
+      basis_(std::move(basis)),
+      order_(order),
+      shifts_(basis_.rows()) {
+  derivatives_.reserve(basis_.rows());
+  for (std::size_t i = 0; i < basis_.rows(); ++i) {
+    const std::size_t k = finest_.emplace_back(region.finest_coordinate(centre, basis_[i]));
+    const double rounding = std::numeric_limits<double>::epsilon() * std::abs(centre[k]);
+    const Derivative& derivative = derivatives_.emplace_back(
+        first_steps[i], rounding / std::abs(basis_[i][k]), 1 / region.extent(centre, basis_[i]));
+    longest_first_step_ = std::max(longest_first_step_, derivative.next_step().value_or(0.0));
+  }
+}
+
+Vector FiniteDifferences::point_at(std::size_t i, double offset) const {
+  Vector point = centre_;
+  add(point, offset, basis_[i]);
+  return point;
+}
+
+FiniteDifferences::Round FiniteDifferences::plan_missing() {
+  Round round;
+  for (std::size_t i = 0; i < derivatives_.size(); ++i) {
+    if (!derivatives_[i].estimate().slope.empty()) continue;
+    if (const std::optional<double> step = derivatives_[i].next_step()) plan(i, *step, round);
+  }
+  return round;
+}
+
+void FiniteDifferences::plan(std::size_t i, double step, Round& round) {
+  for (int cuts = 0; cuts <= kMostShortenings && derivatives_[i].is_untried(step); ++cuts) {
+    if (plan_on_line(i, step, round) || plan_in_corner(i, step, round)) return;
+    step *= kCrampedFactor;
+  }
+}
+
+/// A forward or else a backward difference. One of second order is central if it can be.
+bool FiniteDifferences::plan_on_line(std::size_t i, double step, Round& round) const {
+  const auto open_point = [&](double offset) {
+    Vector point = point_at(i, offset);
+    if (!derivatives_[i].is_safe(offset) || !region_->allows(point)) point.clear();
+    return point;
+  };
+  for (const double offset : {step, -step}) {
+    const Vector first = open_point(offset);
+    if (first.empty()) continue;
+    Vector second;
+    if (order_ == Order::second) {
+      second = open_point(-offset);
+      if (second.empty()) second = open_point(2 * offset);
+      if (second.empty()) continue;
+    }
+    round.stencils.push_back({i, static_cast<std::size_t>(order_), offset, false});
+    round.points.append(first);
+    if (!second.empty()) round.points.append(second);
+    return true;
+  }
+  return false;
+}
+
+/// Where an oblique direction leaves the region both ways, the point is also shifted inward.
+bool FiniteDifferences::plan_in_corner(std::size_t i, double step, Round& round) {
+  if (region_->allows(point_at(i, step)) || region_->allows(point_at(i, -step))) return false;
+  if (inward_.empty()) find_inward(std::max(step, longest_first_step_));
+  // With this sign the shifted differences remain independent.
+  const double offset = std::copysign(step, inward_[i]);
+  Vector point = point_at(i, offset);
+  add(point, step, combine(basis_, inward_));
+  if (!derivatives_[i].is_safe(offset) || !region_->allows(point)) return false;
+  round.stencils.push_back({i, 1, offset, true});
+  round.points.append(point);
+  return true;
+}
+
+void FiniteDifferences::find_inward(double reach) {
+  Polyhedron faces;
+  region_->add_screen(centre_, basis_, 0.0, faces);
+  region_->add_bounds(centre_, basis_, faces);
+  const Vector slacks = faces.limits;
+  inward_.assign(basis_.rows(), 0.0);
+  // If opposite faces are both in reach, only the nearest can count.
+  for (int cuts = 0; cuts < kMostShortenings; ++cuts, reach *= kCrampedFactor) {
+    for (std::size_t j = 0; j < slacks.size(); ++j) {
+      faces.limits[j] = slacks[j] / reach - kInwardSafety * norm(faces.normals[j]);
+    }
+    if (auto found = project(inward_, faces)) {
+      inward_ = std::move(found->point);
+      return;
+    }
+  }
+}
+
+void FiniteDifferences::add_results(const Round& round, ConstRow centre,
+                                    std::span<const Vector> outputs) {
+  outputs_ = centre.size();
+  std::size_t next = 0;
+  for (const Stencil& stencil : round.stencils) {
+    const std::size_t i = stencil.direction;
+    const std::size_t k = finest_[i];
+    std::array<Derivative::Point, 2> points{};
+    for (std::size_t p = 0; p < stencil.points; ++p, ++next) {
+      // The offset that rounding has left is more exact than the one that was asked for.
+      const double offset = (round.points[next][k] - centre_[k]) / basis_[i][k];
+      points[p] = {stencil.is_shifted ? stencil.step : offset, outputs[next]};
+    }
+    shifts_[i] = stencil.is_shifted ? std::abs(stencil.step) : 0.0;
+    derivatives_[i].add_difference(centre, std::span(points).first(stencil.points));
+  }
+  if (order_ == Order::second) discard_rounding();
+}
+
+/// Outputs are rounded like the largest term in them, which is at least a coordinate times its
+/// slope. A coordinate that is all but 0 may have a step that changes them by less. Only an output
+/// near 0 then shows the change, and the slope is wrong however smooth it seems.
+void FiniteDifferences::discard_rounding() {
+  double size = 0.0;
+  for (std::size_t i = 0; i < derivatives_.size(); ++i) {
+    const Derivative::Estimate estimate = derivatives_[i].estimate();
+    const double coordinate = centre_[finest_[i]] / basis_[i][finest_[i]];
+    if (estimate.is_useful()) size = std::max(size, std::abs(coordinate) * norm(estimate.slope));
+  }
+  for (Derivative& derivative : derivatives_) {
+    derivative.discard_changes_up_to(kRoundingShare * size);
+  }
+}
+
+Matrix FiniteDifferences::slopes(double curvature) const {
+  Matrix slopes(derivatives_.size(), outputs_);
+  // Each difference's shift for a unit of its offset.
+  Vector tilts(derivatives_.size());
+  const double inward_square = dot(inward_, inward_);
+  for (std::size_t i = 0; i < slopes.rows(); ++i) {
+    const Derivative::Estimate estimate = derivatives_[i].estimate();
+    std::ranges::copy(estimate.slope, slopes[i].begin());
+    const double offset = estimate.one_sided_offset;
+    if (offset == 0.0) continue;
+    double square = offset * offset;
+    if (shifts_[i] != 0.0) {
+      square += shifts_[i] * (2 * offset * inward_[i] + shifts_[i] * inward_square);
+      tilts[i] = shifts_[i] / offset;
+    }
+    slopes[i][0] -= curvature * square / (2 * offset);
+  }
+  if (inward_.empty()) return slopes;
+  // The shifts are a change of rank one, which the Sherman-Morrison formula takes out.
+  const Vector inward_slopes = scaled(combine(slopes, inward_), 1 / (1 + dot(inward_, tilts)));
+  for (std::size_t i = 0; i < slopes.rows(); ++i) add(slopes[i], -tilts[i], inward_slopes);
+  return slopes;
+}
+
+}  // namespace kbo

@@ -1,0 +1,53 @@
+#pragma once
+
+#include <optional>
+
+#include "kbo/settings.hpp"
+#include "linalg/dense.hpp"
+
+namespace kbo {
+
+/// The linear model r + J p of a fit's residuals after a step p, and its best steps within a trust
+/// region: Moré, "The Levenberg-Marquardt algorithm: implementation and theory" (1978).
+class GaussNewtonModel {
+ public:
+  /// A solution of (J'J + damping I) p = -J'r.
+  struct DampedStep {
+    Vector step{};
+    double damping = 0.0;
+  };
+
+  /// How far a step may go in each coordinate; `below` is at most 0.
+  struct Room {
+    Vector below;
+    Vector above;
+  };
+
+  explicit GaussNewtonModel(Simd simd) : simd_(simd) {}
+
+  /// Takes a column of J in each row.
+  void set_jacobian(Matrix columns);
+  /// Broyden's update: the least change of J for which `step` changes the residuals by `change`.
+  void update(ConstRow step, Vector change);
+
+  /// J p.
+  [[nodiscard]] Vector change_by(ConstRow step) const { return combine(columns_, step); }
+  /// |r|^2 - |r + J p|^2.
+  [[nodiscard]] double predicted_gain(ConstRow residuals, ConstRow step) const;
+  /// The diagonal of J'J. Empty before the first Jacobian.
+  [[nodiscard]] Vector squared_slopes() const;
+
+  /// The best step that is about `radius` long or less, or else the step with a given damping.
+  [[nodiscard]] DampedStep solve(ConstRow residuals, const Room& room, double radius,
+                                 std::optional<double> damping = std::nullopt) const;
+
+  void state(const Fields& fields);
+
+ private:
+  Simd simd_;
+  Matrix columns_;
+  /// J'J.
+  Matrix products_;
+};
+
+}  // namespace kbo

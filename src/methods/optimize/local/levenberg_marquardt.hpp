@@ -1,0 +1,72 @@
+#pragma once
+
+#include <cstdint>
+#include <optional>
+
+#include "methods/optimize/local/gauss_newton_model.hpp"
+#include "methods/optimize/local/local_search.hpp"
+
+namespace kbo {
+
+/// Gauss-Newton steps in a trust region, on a linear model of each residual: Moré, "The
+/// Levenberg-Marquardt algorithm: implementation and theory" (1978).
+///
+/// The Jacobian comes from finite differences, and is kept up by Broyden's update for as long as
+/// that gains more for an evaluation than new differences did. A step that leaves a curved valley
+/// is bent back by what its own residuals show, as in Transtrum and Sethna, "Improvements to the
+/// Levenberg-Marquardt algorithm for nonlinear least-squares minimization" (2012).
+class LevenbergMarquardt final : public LocalSearch {
+ public:
+  explicit LevenbergMarquardt(LocalProblem problem);
+  [[nodiscard]] std::vector<std::size_t> idle_coordinates() const override;
+  void state(const Fields& fields) override;
+
+ private:
+  using DampedStep = GaussNewtonModel::DampedStep;
+
+  struct Trial {
+    Sample sample;
+    /// The step by whose predicted gain it is judged.
+    Vector step;
+  };
+
+  void reset(double first_step) override;
+  Task<bool> iterate(Context& c) override;
+
+  Task<> measure_jacobian(Context& c);
+  [[nodiscard]] bool is_negligible(ConstRow step) const;
+  [[nodiscard]] bool is_worth_trying(ConstRow step) const;
+  Task<Trial> try_step(Context& c, const DampedStep& proposal);
+  [[nodiscard]] std::optional<Vector> bent_step(const Trial& trial, double damping) const;
+  void update_radius(double ratio, double length);
+  Task<bool> recover_from_stall(Context& c, double damping);
+
+  [[nodiscard]] Vector units_at(ConstRow x) const;
+  [[nodiscard]] FiniteDifferences differences_at(ConstRow x) const;
+  Task<std::vector<Sample>> evaluate_trials(Context& c, const Matrix& points);
+  [[nodiscard]] DampedStep solve(ConstRow residuals, double radius,
+                                 std::optional<double> damping = std::nullopt) const;
+  [[nodiscard]] double predicted_gain(ConstRow step) const;
+  [[nodiscard]] Vector point_at(ConstRow step) const;
+  [[nodiscard]] Vector step_to(ConstRow point) const;
+
+  GaussNewtonModel model_;
+  /// There is no Jacobian, or it is no longer trusted.
+  bool needs_jacobian_ = true;
+  /// The Jacobian was measured at the centre, and Broyden's update has not changed it since.
+  bool is_measured_ = false;
+  /// Steps are in these units, in which the trust region is a ball. They are Moré's 1 / D.
+  Vector units_;
+  double radius_ = 0.0;
+  /// The poor trials in a row.
+  std::int64_t misses_ = 0;
+  /// Whether it has stalled once, and now takes long central differences.
+  bool has_stalled_ = false;
+  /// The value and the count of evaluations when the latest differences began.
+  double value_at_differences_ = 0.0;
+  std::int64_t evaluations_at_differences_ = 0;
+  /// The latest trial that failed since the centre moved. It has no point if there is none.
+  Sample blocked_;
+};
+
+}  // namespace kbo
