@@ -17,6 +17,8 @@ using testing::Each;
 using testing::HasSubstr;
 using testing::IsNan;
 
+Task<std::vector<Residuals>> at_once(std::vector<Residuals> results) { co_return results; }
+
 class ErrorBars : public testing::Test {
  protected:
   using Numbers = std::vector<double>;
@@ -41,16 +43,16 @@ class ErrorBars : public testing::Test {
     fit.variables.resize(point.size(), {.name = "c", .lower = -kInfinity, .upper = kInfinity});
     Linearisation local(fit, point);
     calls = 0;
-    for (auto points = local.ask(allowance); !points.empty();
-         points = local.ask(allowance - calls)) {
+    const Linearisation::Evaluate evaluate = [&](const Matrix& points) {
       std::vector<Residuals> results;
-      for (const Numbers& b : points) {
+      for (std::size_t i = 0; i < points.rows(); ++i, ++calls) {
+        const Numbers b(points[i].begin(), points[i].end());
         for (std::size_t k = 0; k < b.size(); ++k) EXPECT_TRUE(fit.variables[k].allows(b[k]));
         results.push_back(residuals(b));
-        ++calls;
       }
-      local.tell(results);
-    }
+      return at_once(std::move(results));
+    };
+    local.measure(evaluate, allowance).take();
     const Numbers rows = residuals(point).rows;
     std::vector<Warning> warnings;
     FitStatistics statistics = error_bars(local, {dot(rows, rows), rows}, warnings);
@@ -199,6 +201,29 @@ TEST_F(ErrorBars, ExactFitIsNoFailureToConverge) {
 
   EXPECT_EQ(said, "");
   EXPECT_THAT(fit.standard_errors, Each(testing::Lt(1e-8)));
+}
+
+TEST_F(ErrorBars, ParameterThatIsAllButZeroHasItsTrueError) {
+  // Only the first row, where the line is 0, shows a step of the intercept's own size.
+  xs = {0, 1, 2, 3, 4};
+  ys = {0, 2, 4, 6, 8};
+  deviations.assign(5, 0.5);
+  for (int exponent = -40; exponent <= -7; ++exponent) {
+    SCOPED_TRACE(exponent);
+
+    const FitStatistics fit = assess({std::pow(10.0, exponent), 2}, 13);
+
+    EXPECT_NEAR(fit.standard_errors[0], std::sqrt(0.15), 1e-3) << said;
+    EXPECT_NEAR(fit.standard_errors[1], std::sqrt(0.025), 1e-3);
+  }
+}
+
+TEST_F(ErrorBars, ParameterThatIsTinyByItsUnitsHasItsTrueError) {
+  model = [](const Numbers& b, double x) { return b[0] + std::sqrt(2e24 * b[1]) * x; };
+
+  const Numbers errors = assess({3, 2e-24}, 13).standard_errors;
+
+  expect_errors_of_line(errors[0], errors[1] * 0.5e24, 1e-6);
 }
 
 TEST_F(ErrorBars, AllowanceIsKeptAndTheSearchNeverLosesByALargerBudget) {

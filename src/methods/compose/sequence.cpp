@@ -5,8 +5,8 @@
 
 #include "engine/observers/constant_outputs.hpp"
 #include "methods/compose/legacy.hpp"
-#include "methods/estimate/fit_epilogue.hpp"
-#include "methods/estimate/noise_epilogue.hpp"
+#include "methods/estimate/fit_errors.hpp"
+#include "methods/estimate/noisy_value.hpp"
 #include "methods/estimate/reevaluation.hpp"
 #include "methods/kinetic/consensus_value.hpp"
 #include "methods/kinetic/swarm_search.hpp"
@@ -68,15 +68,10 @@ Sequence make_sequence(const Problem& problem, const Settings& settings, const C
       return std::make_unique<EpilogueAdapter>(make_minima_list(problem, c, *minima_search));
     });
   }
-  if (settings.noisy) {
-    add(View::values, [&problem](Context& c) {
-      return std::make_unique<EpilogueAdapter>(make_noise_estimate(problem, c.setup().settings));
-    });
-  }
+  if (settings.noisy) add(View::values, make_noisy_value);
   if (problem.goal && problem.goal->shape().residuals > 0) {
-    add(View::values, [&problem](Context& c) {
-      return std::make_unique<EpilogueAdapter>(make_fit_statistics(problem, c.setup().settings));
-    });
+    add(View::values,
+        [&problem](Context& c) { return make_fit_errors(problem, c.setup().settings); });
   }
 
   // Only a separate program can be at fault in these ways.

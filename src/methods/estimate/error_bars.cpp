@@ -110,15 +110,14 @@ class FitReview {
     double noise = 0.0;
     double length = 0.0;
     for (const Parameter* parameter : moving) {
-      const Slope::Estimate estimate = parameter->slope.estimate();
+      const Derivative::Estimate& estimate = parameter->derivative;
       noise = std::max(noise, estimate.noise);
-      length = std::max(
-          length, std::abs(local_.point()[parameter->index]) * norm(estimate.derivative));
+      length = std::max(length, std::abs(local_.point()[parameter->index]) * norm(estimate.slope));
     }
     // A parameter near 0 is judged by its effect beside that of the others.
     bool is_negligible = true;
     for (std::size_t j = 0; j < moving.size(); ++j) {
-      const double effect = norm(moving[j]->slope.estimate().derivative);
+      const double effect = norm(moving[j]->derivative.slope);
       is_negligible &= std::abs(linear.step[j]) * effect <= kNegligibleStep * length;
     }
     const double least = std::max(sum - linear.gain, 0.0);
@@ -147,7 +146,7 @@ class FitReview {
       const double error = std::sqrt(scatter * linear.matrix[j][j]);
       const double room =
           std::max(variable.upper - variable.lower, std::abs(local_.point()[moving[j]->index]));
-      const bool is_bent = error > kMostBendingLengths * moving[j]->slope.estimate().bending_length;
+      const bool is_bent = error > kMostBendingLengths * moving[j]->derivative.bending_length;
       if (!std::isfinite(error) || error > room) is_wide[j] = true;
       for (std::size_t k = 0; is_bent && k < moving.size(); ++k) {
         if (!linear.is_confounded[k] && std::abs(correlation(linear, j, k)) > kTogether) {
@@ -165,12 +164,11 @@ class FitReview {
 
   /// False if a slope is unknown, on which all standard errors depend.
   bool check_slopes() {
-    constexpr double kUselessError = 0.1;
     std::vector<std::string> idle;
     std::vector<std::string> rough;
     for (const Parameter& parameter : local_.parameters()) {
-      if (local_.bound_of(parameter) || parameter.slope.estimate().error < kUselessError) continue;
-      (parameter.slope.has_no_effect() ? idle : rough)
+      if (local_.bound_of(parameter) || parameter.derivative.is_useful()) continue;
+      (parameter.derivative.has_no_effect ? idle : rough)
           .push_back(fit_.variables[parameter.index].name);
     }
     if (!idle.empty()) {
@@ -198,8 +196,8 @@ class FitReview {
     constexpr double kLargestSlopeError = 1e-3;
     std::vector<const Parameter*> all;
     for (const Parameter& parameter : local_.parameters()) {
-      const Slope::Estimate estimate = parameter.slope.estimate();
-      const bool is_sharp = !estimate.derivative.empty() && estimate.error < kLargestSlopeError;
+      const Derivative::Estimate& estimate = parameter.derivative;
+      const bool is_sharp = !estimate.slope.empty() && estimate.error < kLargestSlopeError;
       if (is_sharp || std::ranges::count(moving, &parameter) > 0) all.push_back(&parameter);
     }
     if (all.size() == moving.size()) return {};

@@ -12,6 +12,10 @@ namespace {
 constexpr int kUsualRounds = 2;
 constexpr int kReservedRounds = 3;
 constexpr int kMostRounds = 8;
+/// The first step, relative to a parameter's value. It is near the best for exact outputs, and
+/// moves the last of six digits. If no second round can follow, it is long enough for six digits.
+constexpr double kFirstRelativeStep = 1e-5;
+constexpr double kOnlyRelativeStep = 1e-3;
 /// The slopes are good enough once no singular value is more doubtful than this.
 constexpr double kWantedPrecision = 2e-3;
 
@@ -51,55 +55,112 @@ std::int64_t FitShape::reserve(std::int64_t budget) const {
 Linearisation::Linearisation(const FitShape& shape, std::vector<double> point)
     : shape_(&shape), point_(std::move(point)) {
   for (std::size_t k = 0; k < shape.variables.size(); ++k) {
-    const Variable& variable = shape.variables[k];
-    if (!is_continuous(variable)) continue;
-    parameters_.push_back(
-        {k, Slope(point_[k], variable.lower, variable.upper, reach_of(variable, point_[k]))});
+    if (is_continuous(shape.variables[k])) parameters_.push_back({k});
   }
 }
 
-std::vector<std::vector<double>> Linearisation::ask(std::int64_t allowance) {
-  if (status_ != Status::unfinished) return {};
-  if (rounds_told_ == 0 && allowance > 0) return {point_};
-  if (rounds_told_ == 0 || (rounds_told_ == 1 && allowance < 2 * std::ssize(parameters_))) {
+Task<> Linearisation::measure(const Evaluate& evaluate, std::int64_t allowance) {
+  if (allowance < 1) {
     status_ = Status::unfunded;
-    return {};
+    co_return;
   }
-  if (rounds_told_ == 1 && allowance < std::ssize(parameters_) * 2 * kUsualRounds) {
-    for (Parameter& parameter : parameters_) parameter.slope.expect_one_step();
+  Matrix centre;
+  centre.append(point_);
+  std::vector<Residuals> results = co_await evaluate(centre);
+  residuals_ = std::move(results[0].rows);
+  if (results[0].breaks_constraint) {
+    status_ = Status::constrained;
+  } else if (shape_->has_too_few_rows() || shape_->is_too_large()) {
+    status_ = Status::finished;
+  } else if (residuals_.empty()) {
+    status_ = Status::centre_failed;
+  } else {
+    status_ = co_await measure_slopes(evaluate, allowance - 1);
   }
-  out_.clear();
-  if (rounds_told_ <= kMostRounds) plan_round();
-  if (2 * std::ssize(out_) > allowance) {
-    is_starved_ = true;
-    std::ranges::stable_sort(out_, std::greater(), [&](const auto& pair) {
-      return parameters_[pair.first].slope.estimate().error;
-    });
-    out_.resize(static_cast<std::size_t>(allowance / 2));
-  }
-  std::vector<std::vector<double>> points;
-  for (const auto& [j, values] : out_) {
-    for (const double value : values) points.emplace_back(point_)[parameters_[j].index] = value;
-  }
-  if (points.empty()) status_ = Status::finished;
-  return points;
 }
 
-void Linearisation::tell(const std::vector<Residuals>& results) {
-  // The first steps are tiny, so a constraint that one of them breaks is active.
-  if (rounds_told_ <= 1 && std::ranges::any_of(results, &Residuals::breaks_constraint)) {
-    status_ = Status::constrained;
+Task<Linearisation::Status> Linearisation::measure_slopes(const Evaluate& evaluate,
+                                                          std::int64_t allowance) {
+  const std::int64_t round_cost = 2 * std::ssize(parameters_);
+  if (allowance < round_cost) co_return Status::unfunded;
+  prepare_differences(allowance < kUsualRounds * round_cost ? kOnlyRelativeStep
+                                                            : kFirstRelativeStep);
+  for (int count = 1; count <= kMostRounds; ++count) {
+    std::vector<Step> steps = wanted_steps(count);
+    if (2 * std::ssize(steps) > allowance) {
+      // What is left goes to the worst slopes.
+      is_starved_ = true;
+      std::ranges::stable_sort(steps, std::greater(), [&](const Step& step) {
+        return parameters_[step.first].derivative.error;
+      });
+      steps.resize(static_cast<std::size_t>(allowance / 2));
+    }
+    FiniteDifferences::Round round;
+    for (const auto& [j, step] : steps) differences_->plan(j, step, round);
+    if (round.stencils.empty()) break;
+
+    const Matrix points = region_->whole(round.points);
+    std::vector<Residuals> results = co_await evaluate(points);
+    allowance -= std::ssize(results);
+    std::vector<Vector> outputs(results.size());
+    for (std::size_t i = 0; i < results.size(); ++i) outputs[i] = std::move(results[i].rows);
+    differences_->add_results(round, residuals_, outputs);
+    for (std::size_t j = 0; j < parameters_.size(); ++j) {
+      parameters_[j].derivative = (*differences_)[j].estimate();
+    }
+    // The first steps are tiny, so a constraint that one of them breaks is active.
+    if (count == 1 && std::ranges::any_of(results, &Residuals::breaks_constraint)) {
+      co_return Status::constrained;
+    }
   }
-  if (rounds_told_++ == 0) {
-    residuals_ = results[0].rows;
-    if (status_ != Status::unfinished) return;
-    if (residuals_.empty()) status_ = Status::centre_failed;
-    if (shape_->has_too_few_rows() || shape_->is_too_large()) status_ = Status::finished;
+  co_return Status::finished;
+}
+
+void Linearisation::prepare_differences(double relative_step) {
+  Box bounds{point_, point_};
+  Vector scales(point_.size());
+  Vector first_steps;
+  for (const Parameter& parameter : parameters_) {
+    const std::size_t k = parameter.index;
+    const Variable& variable = shape_->variables[k];
+    const double size = std::abs(point_[k]);
+    bounds.lower[k] = variable.lower;
+    bounds.upper[k] = variable.upper;
+    scales[k] = std::max(reach_of(variable, point_[k]), size);
+    first_steps.push_back(relative_step * (size > 0.0 ? size : scales[k]));
   }
-  for (std::size_t i = 0; i < out_.size(); ++i) {
-    parameters_[out_[i].first].slope.take(out_[i].second, results[2 * i].rows,
-                                          results[2 * i + 1].rows, residuals_);
+  region_.emplace(LocalProblem{.walls = std::move(bounds)});
+  const Vector centre = region_->enter(point_, scales);
+  differences_.emplace(*region_, centre, Matrix::identity(centre.size()), first_steps,
+                       FiniteDifferences::Order::second);
+}
+
+/// None once the Jacobian is good enough, or no step would improve it.
+std::vector<Linearisation::Step> Linearisation::wanted_steps(int round) const {
+  std::vector<Step> steps;
+  bool is_unsure = round <= kUsualRounds;
+  for (std::size_t j = 0; j < parameters_.size(); ++j) {
+    const Derivative& derivative = (*differences_)[j];
+    if (const std::optional<double> step = derivative.next_step()) {
+      steps.emplace_back(j, *step);
+      is_unsure = is_unsure || !derivative.is_confirmed();
+    }
   }
+  if (is_unsure) return steps;
+  const std::vector<const Parameter*> free = moving();
+  const Covariance linear = covariance(free);
+  if (linear.imprecision > kWantedPrecision && !steps.empty()) return steps;
+
+  // It remains to see whether the model bends within a standard error.
+  steps.clear();
+  const double variance = shape_->variance(dot(residuals_, residuals_));
+  for (std::size_t i = 0; i < free.size(); ++i) {
+    const auto j = static_cast<std::size_t>(free[i] - parameters_.data());
+    const double error = std::sqrt(variance * linear.matrix[i][i]);
+    if (const auto step = (*differences_)[j].step_to_check_bend(error))
+      steps.emplace_back(j, *step);
+  }
+  return steps;
 }
 
 std::optional<double> Linearisation::bound_of(const Parameter& parameter) const {
@@ -108,10 +169,10 @@ std::optional<double> Linearisation::bound_of(const Parameter& parameter) const 
   const double value = point_[parameter.index];
   const double bound =
       value - variable.lower < variable.upper - value ? variable.lower : variable.upper;
-  if (!std::isfinite(bound) || parameter.slope.has_no_effect()) return std::nullopt;
+  if (!std::isfinite(bound) || parameter.derivative.has_no_effect) return std::nullopt;
   const double gap = std::abs(bound - value);
   const double reach = reach_of(variable, value);
-  const ConstRow slope = parameter.slope.estimate().derivative;
+  const ConstRow slope = parameter.derivative.slope;
   // Beside a bound of 0, only a slope tells a small value from none.
   const double scale = bound == 0.0 && slope.empty() ? 1e-4 * reach : std::abs(bound);
   if (gap <= kTouching * std::min(scale, reach)) return bound;
@@ -119,8 +180,7 @@ std::optional<double> Linearisation::bound_of(const Parameter& parameter) const 
   // A search may stop a little short of a bound that the data press against.
   const double length = norm(slope);
   const double step = -dot(slope, residuals_) / length / length;
-  const double deviation =
-      std::sqrt(shape_->variance(dot(residuals_, residuals_))) / length;
+  const double deviation = std::sqrt(shape_->variance(dot(residuals_, residuals_))) / length;
   const bool is_pressed = (bound > value ? step : -step) > gap;
   return is_pressed && gap < 0.1 * deviation ? std::optional(bound) : std::nullopt;
 }
@@ -128,7 +188,7 @@ std::optional<double> Linearisation::bound_of(const Parameter& parameter) const 
 std::vector<const Linearisation::Parameter*> Linearisation::moving() const {
   std::vector<const Parameter*> found;
   for (const Parameter& parameter : parameters_) {
-    if (!parameter.slope.estimate().derivative.empty() && !bound_of(parameter)) {
+    if (!parameter.derivative.slope.empty() && !bound_of(parameter)) {
       found.push_back(&parameter);
     }
   }
@@ -139,35 +199,10 @@ Covariance Linearisation::covariance(const std::vector<const Parameter*>& parame
   std::vector<ConstRow> columns;
   std::vector<double> errors;
   for (const Parameter* parameter : parameters) {
-    const Slope::Estimate estimate = parameter->slope.estimate();
-    columns.push_back(estimate.derivative);
-    errors.push_back(estimate.error);
+    columns.push_back(parameter->derivative.slope);
+    errors.push_back(parameter->derivative.error);
   }
   return covariance_of(columns, errors, residuals_);
-}
-
-void Linearisation::plan_round() {
-  const auto is_unsure = [](const Parameter& parameter) {
-    return !parameter.slope.is_confirmed() && parameter.slope.next();
-  };
-  std::optional<Covariance> linear;
-  if (rounds_told_ > kUsualRounds && std::ranges::none_of(parameters_, is_unsure))
-    linear = covariance(moving());
-  if (!linear || linear->imprecision > kWantedPrecision) {
-    for (std::size_t j = 0; j < parameters_.size(); ++j) {
-      if (const auto values = parameters_[j].slope.next()) out_.emplace_back(j, *values);
-    }
-  }
-  if (!linear || !out_.empty()) return;
-  const double variance = shape_->variance(dot(residuals_, residuals_));
-  std::size_t j = 0;
-  for (const Parameter* parameter : moving()) {
-    if (const auto values =
-            parameter->slope.check_bend(std::sqrt(variance * linear->matrix[j][j]))) {
-      out_.emplace_back(static_cast<std::size_t>(parameter - parameters_.data()), *values);
-    }
-    ++j;
-  }
 }
 
 }  // namespace kbo

@@ -1,12 +1,15 @@
 #pragma once
 
 #include <cstdint>
+#include <functional>
 #include <optional>
 #include <span>
+#include <utility>
 #include <vector>
 
+#include "engine/task.hpp"
 #include "methods/estimate/covariance.hpp"
-#include "methods/estimate/slope.hpp"
+#include "methods/optimize/local/finite_differences.hpp"
 #include "problem/variable.hpp"
 
 namespace kbo {
@@ -45,7 +48,8 @@ struct Residuals {
   bool breaks_constraint = false;
 };
 
-/// Measures the residuals and their Jacobian at a point, in rounds of evaluations.
+/// Measures the residuals and their Jacobian at a point. It takes differences of second order at
+/// several steps, until the Jacobian is exact enough for standard errors.
 class Linearisation {
  public:
   enum class Status : std::uint8_t {
@@ -59,18 +63,22 @@ class Linearisation {
     constrained,
   };
 
+  /// Evaluates a point in each row.
+  using Evaluate = std::function<Task<std::vector<Residuals>>(const Matrix& points)>;
+
   struct Parameter {
     /// Its place among the variables.
     std::size_t index;
-    Slope slope;
+    Derivative::Estimate derivative{};
   };
 
   /// `shape` must outlive it.
   Linearisation(const FitShape& shape, std::vector<double> point);
+  Linearisation(const Linearisation&) = delete;
+  Linearisation& operator=(const Linearisation&) = delete;
 
-  /// At most `allowance` points; none once it is done.
-  std::vector<std::vector<double>> ask(std::int64_t allowance);
-  void tell(const std::vector<Residuals>& results);
+  /// Evaluates at most `allowance` points. What it has measured stays if the task is given up.
+  Task<> measure(const Evaluate& evaluate, std::int64_t allowance);
 
   [[nodiscard]] Status status() const { return status_; }
   /// Whether more evaluations would have gone into better slopes.
@@ -89,7 +97,12 @@ class Linearisation {
   [[nodiscard]] Covariance covariance(const std::vector<const Parameter*>& parameters) const;
 
  private:
-  void plan_round();
+  /// A place in `parameters_`, and a step for that parameter.
+  using Step = std::pair<std::size_t, double>;
+
+  Task<Status> measure_slopes(const Evaluate& evaluate, std::int64_t allowance);
+  void prepare_differences(double relative_step);
+  [[nodiscard]] std::vector<Step> wanted_steps(int round) const;
 
   const FitShape* shape_;
   std::vector<double> point_;
@@ -97,10 +110,8 @@ class Linearisation {
   std::vector<Parameter> parameters_;
   Status status_ = Status::unfinished;
   bool is_starved_ = false;
-  /// The centre comes first, alone.
-  int rounds_told_ = 0;
-  /// The places in `parameters_` of those whose points are out, and their two values.
-  std::vector<std::pair<std::size_t, std::array<double, 2>>> out_;
+  std::optional<FeasibleRegion> region_;
+  std::optional<FiniteDifferences> differences_;
 };
 
 }  // namespace kbo

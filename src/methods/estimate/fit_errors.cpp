@@ -1,4 +1,4 @@
-#include "methods/estimate/fit_epilogue.hpp"
+#include "methods/estimate/fit_errors.hpp"
 
 #include <cmath>
 #include <limits>
@@ -6,6 +6,7 @@
 #include <string>
 #include <utility>
 
+#include "engine/outcome.hpp"
 #include "methods/estimate/error_bars.hpp"
 #include "methods/estimate/fit_report.hpp"
 #include "methods/methods.hpp"
@@ -47,26 +48,13 @@ std::vector<double> residuals_of_formula(const Problem& problem, std::span<const
   return numbers;
 }
 
-/// Outside the run, as a plot's curve is: nothing is counted, and no point becomes the best.
-void differentiate_formula(const Problem& problem, Linearisation& local) {
-  while (true) {
-    const auto points = local.ask(std::numeric_limits<std::int64_t>::max());
-    if (points.empty()) return;
-    std::vector<Residuals> results(points.size());
-    for (std::size_t i = 0; i < points.size(); ++i) {
-      results[i].rows = residuals_of_formula(problem, points[i]);
-    }
-    local.tell(results);
-  }
-}
-
-class FitEpilogue final : public Epilogue {
+class FitErrors final : public Algorithm {
  public:
-  FitEpilogue(const Problem& problem, const Settings& settings)
+  FitErrors(const Problem& problem, const Settings& settings)
       : problem_(&problem),
         shape_(shape_of(problem)),
         excuse_(settings.noisy ? "noise hides the model's slopes" : ""),
-        works_aside_(entry_of(settings.method).has_swarm && is_plain_fit(problem)),
+        is_outside_run_(entry_of(settings.method).has_swarm && is_plain_fit(problem)),
         rows_skipped_(problem.data ? static_cast<std::int64_t>(problem.data->rows_skipped) : 0),
         has_equality_(problem.goal->shape().equalities > 0) {
     if (settings.boundary != Boundary::none) return;
@@ -78,68 +66,87 @@ class FitEpilogue final : public Epilogue {
   }
 
   [[nodiscard]] std::int64_t reserve(std::int64_t budget) const override {
-    return excuse_.empty() && !works_aside_ ? shape_.reserve(budget) : 0;
+    return excuse_.empty() && !is_outside_run_ ? shape_.reserve(budget) : 0;
   }
 
-  [[nodiscard]] bool wants_residuals() const override { return true; }
-
-  std::vector<std::vector<double>> ask(const Outcome& so_far,
-                                       const std::vector<double>& /*recommendation*/,
-                                       std::int64_t allowance) override {
-    if (!excuse_.empty() || !(so_far.best_value < kInfinity)) return {};
-    if (!local_) local_.emplace(shape_, so_far.best_point);
-    if (!works_aside_) return local_->ask(allowance);
-    differentiate_formula(*problem_, *local_);
-    return {};
-  }
-
-  void tell(const std::vector<Evaluation>& evaluations) override {
-    std::vector<Residuals> results;
-    for (const Evaluation& evaluation : evaluations) {
-      const Score& score = evaluation.score;
-      const bool is_sound = score.has_value() && score.is_feasible();
-      results.push_back({is_sound ? evaluation.residuals : std::vector<double>(),
-                         has_equality_ || (!score.is_feasible() && score.violation < kInfinity)});
-      if (score.has_value() && score < best_.score) best_ = evaluation;
-    }
-    if (local_) local_->tell(results);
+  Task<bool> step(Context& c) override {
+    const Outcome so_far = c.outcome_so_far();
+    if (!excuse_.empty() || !(so_far.best_value < kInfinity)) co_return false;
+    const std::int64_t allowance =
+        is_outside_run_ ? std::numeric_limits<std::int64_t>::max() : c.evaluations_left();
+    const Linearisation::Evaluate residuals_at = [&](const Matrix& points) {
+      return evaluate(c, points);
+    };
+    linearisation_.emplace(shape_, so_far.best_point);
+    co_await linearisation_->measure(residuals_at, allowance);
+    co_return false;
   }
 
   void report(Outcome& outcome) const override {
     if (!(outcome.best_value < kInfinity)) return;
     // A step for a slope may have become the best point, and under noise they are a mean.
     std::vector<double> residuals = outcome.report.numbers("fit/residuals");
-    if (local_ && local_->point() == outcome.best_point) residuals = local_->residuals();
-    if (best_.point == outcome.best_point) residuals = best_.residuals;
+    if (linearisation_ && linearisation_->point() == outcome.best_point)
+      residuals = linearisation_->residuals();
+    if (best_point_ == outcome.best_point) residuals = best_residuals_;
     if (residuals.empty() && problem_->outputs.residuals_are_optional) {
       residuals = residuals_of_formula(*problem_, outcome.best_point);
     }
     const Linearisation unmeasured(shape_, outcome.best_point);
     FitStatistics fit =
-        error_bars(local_ ? *local_ : unmeasured,
+        error_bars(linearisation_ ? *linearisation_ : unmeasured,
                    {outcome.best_value, std::move(residuals), excuse_}, outcome.warnings);
     fit.rows_skipped = rows_skipped_;
     report_fit(outcome.report, fit);
   }
 
  private:
+  Task<std::vector<Residuals>> evaluate(Context& c, const Matrix& points) {
+    std::vector<Residuals> all(points.rows());
+    if (is_outside_run_) {
+      for (std::size_t i = 0; i < all.size(); ++i) {
+        all[i].rows = residuals_of_formula(*problem_, points[i]);
+      }
+      co_return all;
+    }
+    const Results results = co_await c.evaluate(points, Need::residuals);
+    for (std::size_t i = 0; i < all.size(); ++i) {
+      const Score score = results.score(i);
+      all[i].breaks_constraint =
+          has_equality_ || (!score.is_feasible() && score.violation < kInfinity);
+      if (!score.has_value()) continue;
+      Vector residuals(shape_.rows);
+      results.residuals.read_point(i, residuals.data());
+      if (score < best_score_) {
+        best_score_ = score;
+        best_point_.assign(points[i].begin(), points[i].end());
+        best_residuals_ = residuals;
+      }
+      if (score.is_feasible()) all[i].rows = std::move(residuals);
+    }
+    co_return all;
+  }
+
   const Problem* problem_;
   FitShape shape_;
   /// Why it measures no slopes; empty if it does.
   std::string_view excuse_;
-  /// Release 1.0 fixed the result of such a run, its count of evaluations included.
-  bool works_aside_;
+  /// Whether it evaluates a formula by itself, as a plot does: nothing is counted, and no point
+  /// becomes the best. Release 1.0 fixed the result of such a run, and its count of evaluations.
+  bool is_outside_run_;
   std::int64_t rows_skipped_;
   bool has_equality_;
-  std::optional<Linearisation> local_;
-  Evaluation best_;
+  std::optional<Linearisation> linearisation_;
+  /// The best point that it has evaluated.
+  Score best_score_;
+  Vector best_point_;
+  Vector best_residuals_;
 };
 
 }  // namespace
 
-std::unique_ptr<Epilogue> make_fit_statistics(const Problem& problem, const Settings& settings) {
-  if (!problem.goal || problem.goal->shape().residuals == 0) return nullptr;
-  return std::make_unique<FitEpilogue>(problem, settings);
+std::unique_ptr<Algorithm> make_fit_errors(const Problem& problem, const Settings& settings) {
+  return std::make_unique<FitErrors>(problem, settings);
 }
 
 }  // namespace kbo

@@ -1,4 +1,4 @@
-#include "methods/estimate/noise_epilogue.hpp"
+#include "methods/estimate/noisy_value.hpp"
 
 #include <fmt/core.h>
 
@@ -8,13 +8,14 @@
 #include <limits>
 #include <utility>
 
+#include "engine/outcome.hpp"
 #include "methods/estimate/fit_report.hpp"
-#include "problem/problem.hpp"
 
 namespace kbo {
 namespace {
 
-/// Two thirds go into the estimate. With 32 normal values, two standard errors cover 94.6%.
+/// Two thirds of the repeats go into the estimate. With 32 normal values, two standard errors
+/// cover 94.6%.
 constexpr std::int64_t kFewestRepeats = 48;
 constexpr std::int64_t kMostRepeats = 400;
 /// With fewer values than this, they cover less than 92%.
@@ -46,9 +47,9 @@ class Average {
   double squares_ = 0.0;
 };
 
-void add_each(std::vector<Average>& averages, const std::vector<double>& numbers) {
-  averages.resize(numbers.size());
-  for (std::size_t i = 0; i < numbers.size(); ++i) averages[i].add(numbers[i]);
+void add_each(std::vector<Average>& averages, const Block& numbers, std::size_t lane) {
+  averages.resize(numbers.dim);
+  for (std::size_t i = 0; i < numbers.dim; ++i) averages[i].add(numbers.row(i)[lane]);
 }
 
 std::vector<double> means_of(const std::vector<Average>& averages) {
@@ -59,13 +60,13 @@ std::vector<double> means_of(const std::vector<Average>& averages) {
 
 /// The evaluations of one point that gave a value.
 struct Repeats {
-  void add(const Evaluation& evaluation) {
-    if (!evaluation.score.has_value()) return;
+  void add(const Results& results, std::size_t lane) {
+    if (!results.score(lane).has_value()) return;
     ++count;
-    energy.add(evaluation.score.energy);
-    add_each(outputs, evaluation.outputs);
-    add_each(constraints, evaluation.constraints);
-    add_each(residuals, evaluation.residuals);
+    energy.add(results.energies[lane]);
+    add_each(outputs, results.outputs, lane);
+    add_each(constraints, results.constraints, lane);
+    add_each(residuals, results.residuals, lane);
   }
 
   /// Positive where the mean breaks the constraint.
@@ -91,47 +92,50 @@ struct Repeats {
   std::vector<Average> residuals{};
 };
 
-class NoiseEpilogue final : public Epilogue {
+/// Evaluates each of the points so many times, in turns.
+Task<> repeat_each(Context& c, std::span<Repeats> points, std::int64_t times) {
+  const std::size_t residuals = c.setup().goal.residuals;
+  const auto numbers = static_cast<std::int64_t>(points.size() * (c.setup().dim() + residuals));
+  const std::int64_t most_at_once = std::max<std::int64_t>(kMostNumbersAtOnce / numbers, 1);
+  for (; times > 0; times -= most_at_once) {
+    Matrix batch;
+    for (std::int64_t turn = 0; turn < std::min(times, most_at_once); ++turn) {
+      for (const Repeats& each : points) batch.append(each.point);
+    }
+    const Need need = residuals > 0 ? Need::residuals : Need::scores;
+    const Results results = co_await c.evaluate(batch, need);
+    for (std::size_t lane = 0; lane < results.size(); ++lane) {
+      points[lane % points.size()].add(results, lane);
+    }
+  }
+}
+
+class NoisyValue final : public Algorithm {
  public:
-  NoiseEpilogue(const Problem& problem, const Settings& settings)
-      : settings_(&settings), goal_(problem.goal ? problem.goal->shape() : GoalShape()) {}
+  explicit NoisyValue(const Setup& setup) : settings_(&setup.settings), goal_(setup.goal) {}
 
   [[nodiscard]] std::int64_t reserve(std::int64_t budget) const override {
     return std::min(budget / 3, repeats_for(budget));
   }
 
-  [[nodiscard]] bool wants_residuals() const override { return goal_.residuals > 0; }
+  Task<bool> step(Context& c) override {
+    const Outcome so_far = c.outcome_so_far();
+    if (!std::isfinite(so_far.best_value)) co_return false;
+    const std::int64_t budget = settings_->max_evaluations.value_or(so_far.evaluations);
+    const std::int64_t repeats = std::min(c.evaluations_left(), repeats_for(budget));
 
-  std::vector<std::vector<double>> ask(const Outcome& so_far,
-                                       const std::vector<double>& recommendation,
-                                       std::int64_t allowance) override {
-    if (!std::isfinite(so_far.best_value)) return {};
-    if (rivals_[0].point.empty()) {
-      left_ =
-          std::min(allowance, repeats_for(settings_->max_evaluations.value_or(so_far.evaluations)));
-      rivals_ = {Repeats{recommendation}, Repeats{so_far.best_point}};
-      duels_ = recommendation == so_far.best_point ? 0 : left_ / 6;
-    }
-    const auto width = static_cast<std::int64_t>(recommendation.size() + goal_.residuals);
-    const std::int64_t most = std::max<std::int64_t>(kMostNumbersAtOnce / width, 2);
-    std::vector<std::vector<double>> points;
-    for (; duels_ > 0 && std::ssize(points) + 2 <= most; --duels_) {
-      for (const Repeats& rival : rivals_) points.push_back(rival.point);
-    }
-    if (points.empty()) {
-      // Without a duel the point seen is the safe one: it is known to have a value.
-      const bool consensus_wins = rivals_[0].score(goal_) < rivals_[1].score(goal_);
-      if (chosen_.point.empty()) chosen_.point = rivals_[consensus_wins ? 0 : 1].point;
-      points.assign(static_cast<std::size_t>(std::min(left_, most)), chosen_.point);
-    }
-    left_ -= std::ssize(points);
-    return points;
-  }
+    // A third of the repeats choose the point. A tie goes to the best point seen, which is known to
+    // have a value.
+    const std::int64_t pairs = so_far.consensus_point == so_far.best_point ? 0 : repeats / 6;
+    std::array<Repeats, 2> rivals;
+    rivals[0].point = so_far.consensus_point;
+    rivals[1].point = so_far.best_point;
+    co_await repeat_each(c, rivals, pairs);
+    chosen_.point = rivals[rivals[0].score(goal_) < rivals[1].score(goal_) ? 0 : 1].point;
 
-  void tell(const std::vector<Evaluation>& evaluations) override {
-    for (std::size_t i = 0; i < evaluations.size(); ++i) {
-      (chosen_.point.empty() ? rivals_[i % 2] : chosen_).add(evaluations[i]);
-    }
+    // The winner's values were chosen for being low, so its mean comes from new ones.
+    co_await repeat_each(c, std::span(&chosen_, 1), repeats - 2 * pairs);
+    co_return false;
   }
 
   void report(Outcome& outcome) const override {
@@ -182,18 +186,13 @@ class NoiseEpilogue final : public Epilogue {
 
   const Settings* settings_;
   GoalShape goal_;
-  /// The evaluations that it has still to ask for, and the pairs among them that decide the point.
-  std::int64_t left_ = 0;
-  std::int64_t duels_ = 0;
-  /// The consensus, and the best point seen.
-  std::array<Repeats, 2> rivals_;
   Repeats chosen_;
 };
 
 }  // namespace
 
-std::unique_ptr<Epilogue> make_noise_estimate(const Problem& problem, const Settings& settings) {
-  return settings.noisy ? std::make_unique<NoiseEpilogue>(problem, settings) : nullptr;
+std::unique_ptr<Algorithm> make_noisy_value(const Setup& setup) {
+  return std::make_unique<NoisyValue>(setup);
 }
 
 }  // namespace kbo
