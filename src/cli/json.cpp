@@ -39,6 +39,11 @@ Json& Json::set(const std::string& key, const Json& value) {
   return *this;
 }
 
+Json& Json::add(const std::string& key, const Json& value) {
+  value_->get_ref<Value::object_t&>().emplace_back(key, *value.value_);
+  return *this;
+}
+
 Json& Json::set_at(std::string_view path, const Json& value) {
   Value* place = value_.get();
   for (const std::string_view key : split(path, '/')) place = &(*place)[std::string(key)];

@@ -39,6 +39,8 @@ class Json {
 
   /// Keys keep their order.
   Json& set(const std::string& key, const Json& value);
+  /// For a key that an object does not have yet. Unlike `set`, it does not search the others.
+  Json& add(const std::string& key, const Json& value);
   /// Below the objects that a path such as "fit/rmse" leads through, which it makes if need be.
   Json& set_at(std::string_view path, const Json& value);
   Json& push(const Json& value);

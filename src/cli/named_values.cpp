@@ -167,7 +167,7 @@ void add_named_values(Json& json, const NamedValues& values) {
   if (!variables.empty()) json.set("parameters", parameters_json(variables, values.point));
   Json outputs = Json::object();
   for (std::size_t j = 0; j < std::min(output_names.size(), values.outputs.size()); ++j) {
-    outputs.set(output_names[j], values.outputs[j]);
+    outputs.add(output_names[j], values.outputs[j]);
   }
   if (!output_names.empty()) json.set("outputs", outputs);
   if (values.violation)

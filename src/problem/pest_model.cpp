@@ -184,7 +184,9 @@ std::string command_text(const PestText& line, const fs::path& home) {
 
 /// PEST++ runs all commands in turn. In PEST, those after the first are for derivatives.
 std::string script_of(const PestControl& control, const Simulator& simulator) {
-  const std::set<std::string> written = model_files(control.templates, simulator);
+  std::set<std::string> written;
+  for (const fs::path input : model_files(control.templates, simulator))
+    written.insert(*input.begin());
   std::set<std::string> provided = written;
   for (const Input& input : simulator.inputs) provided.insert(input.source.filename());
   const std::string first = command_text(control.commands[0], simulator.home);

@@ -154,6 +154,16 @@ def test_each_run_gets_the_cases_files_but_no_old_output_or_result():
     assert Path("case/out.txt").read_text() == "old"
 
 
+def test_command_may_be_written_from_a_template():
+    run = write_case(
+        {"model.sh\n": "bin/go\n", "1 1 single": "2 1 single", "in.tpl": "go.tpl bin/go\nin.tpl"}
+    )
+    Path("case/go.tpl").write_text("ptf ~\nsh model.sh ~ a     ~\n")
+    Path("case/go.tpl").chmod(0o755)
+
+    assert result(*run, *ONCE)["best_value"] == 70
+
+
 def test_file_that_is_removed_meanwhile_is_no_error():
     run = write_case({"model.sh\n": '"rm -f $KBO_FOLDER/notes; ./model.sh"\n'})
     Path("case/notes").touch()

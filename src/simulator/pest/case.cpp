@@ -21,7 +21,8 @@ namespace {
 
 bool is_switched_on(const PestControl& control, std::string_view key) {
   const PestSetting* setting = control.setting(key);
-  const std::string value = setting != nullptr ? lower_case(setting->value) : "false";
+  if (setting == nullptr) return false;
+  const std::string value = lower_case(setting->value);
   if (value == "true" || value == "1") return true;
   if (value == "false" || value == "0") return false;
   setting->place.refuse(fmt::format("{} must be true or false, got {}", key, in_quotes(value)));
