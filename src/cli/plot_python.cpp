@@ -59,12 +59,12 @@ DiskFile file_in_memory(std::string_view bytes) {
   return file;
 }
 
-struct Answer {
+struct ProgramOutput {
   int status;
   std::string text;
 };
 
-Answer run_program(std::vector<std::string> words, const std::string& input) {
+ProgramOutput run_program(std::vector<std::string> words, const std::string& input) {
   const DiskFile in = file_in_memory(input);
   const DiskFile out = file_in_memory("");
   std::vector<char*> argv(words.size() + 1);

@@ -140,30 +140,30 @@ std::vector<Warning> warnings_of(const Plan& plan, const std::vector<Record>& re
   return warnings;
 }
 
-enum class Form { count, rare_count, rate, share, mean, real };
+enum class CellFormat { count, rare_count, rate, share, mean, real };
 
 struct TableColumn {
   const char* heading;
   const char* statistic;
-  Form form;
+  CellFormat form;
 };
 
 constexpr std::array<TableColumn, 15> kTable = {{
-    {"runs", "runs", Form::count},
-    {"failed", "failed_runs", Form::rare_count},
-    {"diverged", "diverged_runs", Form::rare_count},
-    {"infeasible", "infeasible_runs", Form::rare_count},
-    {"success %", "success_rate", Form::rate},
-    {"scaled %", "success_rate_scaled", Form::rate},
-    {"target %", "target_rate", Form::rate},
-    {"to target", "expected_evaluations", Form::count},
-    {"near %", "mean_share_near", Form::share},
-    {"error", "median_error", Form::real},
-    {"value", "value_median", Form::real},
-    {"minima", "mean_minima_found", Form::mean},
-    {"steps", "mean_steps", Form::count},
-    {"evaluations", "mean_evaluations", Form::count},
-    {"particles", "mean_particles", Form::count},
+    {"runs", "runs", CellFormat::count},
+    {"failed", "failed_runs", CellFormat::rare_count},
+    {"diverged", "diverged_runs", CellFormat::rare_count},
+    {"infeasible", "infeasible_runs", CellFormat::rare_count},
+    {"success %", "success_rate", CellFormat::rate},
+    {"scaled %", "success_rate_scaled", CellFormat::rate},
+    {"target %", "target_rate", CellFormat::rate},
+    {"to target", "expected_evaluations", CellFormat::count},
+    {"near %", "mean_share_near", CellFormat::share},
+    {"error", "median_error", CellFormat::real},
+    {"value", "value_median", CellFormat::real},
+    {"minima", "mean_minima_found", CellFormat::mean},
+    {"steps", "mean_steps", CellFormat::count},
+    {"evaluations", "mean_evaluations", CellFormat::count},
+    {"particles", "mean_particles", CellFormat::count},
 }};
 
 constexpr std::string_view kBlank = "-";
@@ -171,18 +171,18 @@ constexpr std::string_view kBlank = "-";
 std::string cell_text(const TableColumn& column, const std::vector<Statistic>& statistics) {
   const std::string name = column.statistic;
   const double value = value_of(name, statistics);
-  if (std::isnan(value) || (column.form == Form::rare_count && value == 0.0))
+  if (std::isnan(value) || (column.form == CellFormat::rare_count && value == 0.0))
     return std::string(kBlank);
   switch (column.form) {
-    case Form::rate:
+    case CellFormat::rate:
       return fmt::format("{:.4g} ({:.1f}-{:.1f})", 100 * value,
                          100 * value_of(name + "_low", statistics),
                          100 * value_of(name + "_high", statistics));
-    case Form::share:
+    case CellFormat::share:
       return fmt::format("{:.4g}", 100 * value);
-    case Form::mean:
+    case CellFormat::mean:
       return fmt::format("{:.1f}", value);
-    case Form::real:
+    case CellFormat::real:
       return fmt::format("{:.{}g}", value, name == "value_median" ? 6 : 2);
     default:
       return readable_count(std::llround(value));

@@ -1,5 +1,7 @@
 #include "problem/kinds.hpp"
 
+#include <fmt/core.h>
+
 #include <array>
 #include <cmath>
 #include <filesystem>
@@ -7,7 +9,10 @@
 
 #include "problem/builtin.hpp"
 #include "problem/pest_problem.hpp"
+#include "problem/template_fields.hpp"
+#include "simulator/plugin.hpp"
 #include "simulator/plugin_host.hpp"
+#include "simulator/pool.hpp"
 
 namespace kbo {
 namespace {
@@ -44,7 +49,21 @@ void attach_library(const ProblemSpec& spec, const Settings& settings, Simd simd
                     Problem& problem) {
   problem.title = std::filesystem::path(spec.plugin).filename();
   problem.subject = "plugin";
-  attach_plugin(spec, settings, simd, problem);
+  const CommandSpec& command = spec.command;
+  const bool needs_hosts = settings.workers || command.isolate || command.timeout ||
+                           command.retries > 0 || !command.copies.empty() || !command.links.empty();
+  if (needs_hosts) {
+    problem.make_workers = pool_of(
+        hosted_plugin(spec.plugin, spec.plugin_arg, command, settings.seed, signature_of(problem)));
+  } else {
+    problem.objective = load_plugin({.library = spec.plugin,
+                                     .argument = spec.plugin_arg,
+                                     .dim = problem.box.dim(),
+                                     .outputs = problem.outputs.all(),
+                                     .simd = simd,
+                                     .on_failure = settings.on_failure,
+                                     .seed = settings.seed});
+  }
   // A plugin may be rebuilt for another machine, so only its name is held fixed.
   problem.fingerprint += problem.title;
 }
@@ -52,10 +71,24 @@ void attach_library(const ProblemSpec& spec, const Settings& settings, Simd simd
 void attach_program(const ProblemSpec& spec, const Settings& settings, Simd simd,
                     Problem& problem) {
   problem.subject = "command";
-  attach_command(spec.command, settings.seed, simd, problem);
+  const auto parse = [&](std::string_view text, std::string_view source) {
+    return parse_template(text, source, problem, simd);
+  };
+  Simulator simulator = command_simulator(spec.command, settings.seed, signature_of(problem), parse,
+                                          problem.warnings);
+  for (const TemplateFile& file : simulator.templates) {
+    problem.fingerprint += fmt::format(" template={:016x}", file.hash);
+  }
+  fit_to_fields(problem, simulator.templates);
+  problem.make_workers = pool_of(std::move(simulator));
 }
 
 }  // namespace
+
+ModelSignature signature_of(const Problem& problem) {
+  return {problem.box.dim(), problem.variables, problem.output_names, problem.outputs.named,
+          problem.outputs.all()};
+}
 
 std::span<const ObjectiveKind> objective_kinds() {
   using Spec = const ProblemSpec&;

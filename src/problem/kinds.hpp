@@ -20,4 +20,7 @@ struct ObjectiveKind {
 
 std::span<const ObjectiveKind> objective_kinds();
 
+/// Of a problem whose variables and outputs are settled.
+ModelSignature signature_of(const Problem& problem);
+
 }  // namespace kbo

@@ -9,6 +9,7 @@
 #include <utility>
 
 #include "kbo/error.hpp"
+#include "problem/kinds.hpp"
 #include "problem/pest_problem.hpp"
 #include "simulator/child.hpp"
 #include "simulator/command_line.hpp"
@@ -76,7 +77,7 @@ class PestProtocol : public Protocol {
     try {
       return Answer{pest_->read_outputs(folder_)};
     } catch (const Error& error) {
-      Answer answer = breakdown(
+      Answer answer = no_answer(
           simulator(), fmt::format("left an output that cannot be read: {}", error.what()));
       answer.is_unreadable = true;
       return answer;
@@ -218,7 +219,7 @@ void attach_pest_model(CommandSpec spec, const Settings& settings, Problem& prob
   const std::shared_ptr<const PestCase> pest = problem.pest;
   spec.folder = pest->path().parent_path();
   spec.isolate = true;
-  Simulator simulator = simulator_for(spec, settings.seed, problem);
+  Simulator simulator = simulator_for(spec, settings.seed, signature_of(problem));
   simulator.subject = "the model";
   add_case_folder(*pest, settings, simulator);
   warn_of_large_copy(simulator, problem.warnings);

@@ -29,7 +29,7 @@ constexpr double kHugeLogarithm = 20 * std::numbers::ln10;
 constexpr double kLogarithmicReach = 2 * std::numbers::ln10;
 constexpr double kLargestLogarithm = 308 * std::numbers::ln10;
 
-struct Interval {
+struct AxisRange {
   double lower;
   double upper;
 
@@ -41,14 +41,14 @@ struct Axis {
   const Variable& variable;
   std::size_t index;
   double guess;
-  Interval region;
+  AxisRange region;
 
   [[nodiscard]] std::string name() const {
     return variable.name.empty() ? fmt::format("coordinate {}", index + 1) : variable.name;
   }
   [[nodiscard]] bool is_logarithmic() const { return variable.kind == VariableKind::logarithmic; }
   /// In coordinates.
-  [[nodiscard]] Interval start() const {
+  [[nodiscard]] AxisRange start() const {
     return {coordinate_of(variable, std::fmin(guess, std::fmin(region.lower, region.upper))),
             coordinate_of(variable, std::fmax(guess, std::fmax(region.lower, region.upper)))};
   }
@@ -57,9 +57,9 @@ struct Axis {
   }
 };
 
-struct Extent {
-  Interval box;
-  Interval walls;
+struct AxisExtent {
+  AxisRange box;
+  AxisRange walls;
   /// A huge bound was kept, and so sets the scale.
   bool is_vast = false;
   /// A bound that may well be meant was taken for none.
@@ -80,7 +80,7 @@ void check_bounds(const Axis& axis) {
       upper, axis.name()));
 }
 
-void check_start(const Axis& axis, const Interval& reach) {
+void check_start(const Axis& axis, const AxisRange& reach) {
   const Variable& variable = axis.variable;
   if (variable.is_discrete() && !std::isnan(axis.guess) && !variable.allows(axis.guess)) {
     throw InputError(fmt::format("the guess of {} must be {}{}, got {}", variable.name,
@@ -98,7 +98,7 @@ void check_start(const Axis& axis, const Interval& reach) {
 }
 
 /// The values that a start may take. With no boundary, a real variable may start outside its box.
-Interval reach_of(const Variable& variable, Boundary boundary) {
+AxisRange reach_of(const Variable& variable, Boundary boundary) {
   const bool is_free = boundary == Boundary::none && variable.kind == VariableKind::real;
   const double beyond =
       is_free ? Domain::kOuterWall * 0.5 * (variable.upper - variable.lower) : 0.0;
@@ -113,10 +113,10 @@ Interval reach_of(const Variable& variable, Boundary boundary) {
 }
 
 /// In coordinates, before a discrete variable gets its halves.
-Extent extent_of(const Axis& axis, bool keeps_huge_bounds) {
+AxisExtent extent_of(const Axis& axis, bool keeps_huge_bounds) {
   const Variable& variable = axis.variable;
-  const Interval bounds{coordinate_of(variable, variable.lower),
-                        coordinate_of(variable, variable.upper)};
+  const AxisRange bounds{coordinate_of(variable, variable.lower),
+                         coordinate_of(variable, variable.upper)};
   if (variable.is_fixed() || variable.kind > VariableKind::integer) return {bounds, bounds};
   double limit = variable.is_discrete() ? kLargestInteger : kCoordinateRange.highest;
   if (axis.is_logarithmic()) limit = kLargestLogarithm;
@@ -129,7 +129,7 @@ Extent extent_of(const Axis& axis, bool keeps_huge_bounds) {
                 std::max(-bounds.lower, bounds.upper) >= kHugeBound};
   }
 
-  const Interval start = axis.start();
+  const AxisRange start = axis.start();
   const double size = std::max(std::abs(start.lower), std::abs(start.upper));
   if (size > limit) {
     throw InputError(fmt::format("the start of {} must be from -{:g} to {:g}; use larger units",
@@ -150,7 +150,7 @@ Extent extent_of(const Axis& axis, bool keeps_huge_bounds) {
   reach = std::max({reach, lacks_lower ? 0.0 : below, lacks_upper ? 0.0 : above});
   if (variable.is_discrete()) reach = std::max(std::ceil(reach), kLeastIntegerReach);
   if (reach < kShortestSide) reach = 1.0;
-  const auto within = [&](double distance) -> Interval {
+  const auto within = [&](double distance) -> AxisRange {
     return {std::max({bounds.lower, -limit, lacks_lower ? start.lower - distance : bounds.lower}),
             std::min({bounds.upper, limit, lacks_upper ? start.upper + distance : bounds.upper})};
   };
@@ -161,10 +161,10 @@ Extent extent_of(const Axis& axis, bool keeps_huge_bounds) {
   return {within(reach), within(Domain::kOuterWall * reach), false, may_be_meant};
 }
 
-Interval region_of(const Axis& axis, const Interval& box) {
+AxisRange region_of(const Axis& axis, const AxisRange& box) {
   const Variable& variable = axis.variable;
   if (variable.is_fixed()) return box;
-  Interval region = box;
+  AxisRange region = box;
   if (!std::isnan(axis.region.lower)) region.lower = coordinate_of(variable, axis.region.lower);
   if (!std::isnan(axis.region.upper)) region.upper = coordinate_of(variable, axis.region.upper);
   if (!variable.is_discrete() || region.lower > region.upper) return region;
@@ -176,7 +176,7 @@ Interval region_of(const Axis& axis, const Interval& box) {
                                variable.name));
 }
 
-void append(Box& box, const Interval& side, const Variable& variable) {
+void append(Box& box, const AxisRange& side, const Variable& variable) {
   const double half = variable.is_discrete() && !variable.is_fixed() ? 0.5 : 0.0;
   box.lower.push_back(side.lower - half);
   box.upper.push_back(side.upper + half);
@@ -242,12 +242,12 @@ EncodedSpace make_space(const Unknowns& unknowns, const Settings& settings) {
     const Axis axis{variable, k, entry(unknowns.guess), {entry(region.lower), entry(region.upper)}};
     check_bounds(axis);
     check_start(axis, reach_of(variable, settings.boundary));
-    const Extent extent = extent_of(axis, keeps_huge_bounds);
+    const AxisExtent extent = extent_of(axis, keeps_huge_bounds);
     if (extent.is_vast && result.warnings.empty()) result.warnings.push_back(vast_warning(axis));
     if (extent.is_narrowed && result.warnings.empty()) {
       result.warnings.push_back(narrowed_warning(axis));
     }
-    const Interval start = region_of(axis, extent.box);
+    const AxisRange start = region_of(axis, extent.box);
     append(space.box, extent.box, variable);
     append(space.walls, extent.walls, variable);
     append(space.region, start, variable);

@@ -12,13 +12,10 @@
 #include <utility>
 
 #include "kbo/error.hpp"
-#include "problem/problem.hpp"
-#include "problem/template_fields.hpp"
 #include "simulator/command_line.hpp"
 #include "simulator/dakota.hpp"
 #include "simulator/folder.hpp"
 #include "simulator/once.hpp"
-#include "simulator/pool.hpp"
 #include "simulator/stream.hpp"
 #include "storage/checksum.hpp"
 #include "support/text.hpp"
@@ -93,7 +90,7 @@ std::vector<Input> inputs_of(const CommandSpec& spec, const fs::path& home) {
 }
 
 TemplateFile template_of(const std::string& given, const Simulator& simulator,
-                         const Problem& problem, Simd simd) {
+                         const TemplateParser& parse) {
   const fs::path path = existing(simulator.home, "template", given);
   if (lower_case(path.extension().native()) != kTemplateEnding) {
     throw InputError(fmt::format("the template {0} must be named FILE{1}, for the FILE to write",
@@ -102,7 +99,7 @@ TemplateFile template_of(const std::string& given, const Simulator& simulator,
   std::string text = read_file_bytes(path, kLargestTemplate);
   // In UTF-16 no field would be found. Any other text is the simulator's to understand.
   if (text.starts_with("\xFF\xFE") || text.starts_with("\xFE\xFF")) text = decode_text(text, given);
-  Template parsed = parse_template(text, given, problem, simd);
+  Template parsed = parse(text, given);
   std::erase(text, '\r');
   TemplateFile file{path.stem(), std::move(parsed),
                     fs::status(path).permissions() | fs::perms::owner_write, hash_of(text)};
@@ -292,8 +289,9 @@ std::vector<std::string> output_names_of(const CommandSpec& spec,
   return returns;
 }
 
-Simulator simulator_for(const CommandSpec& spec, std::uint64_t seed, const Problem& problem) {
+Simulator simulator_for(const CommandSpec& spec, std::uint64_t seed, const ModelSignature& model) {
   Simulator simulator;
+  static_cast<ModelSignature&>(simulator) = model;
   simulator.home = spec.folder.empty() ? fs::current_path() : fs::absolute(spec.folder);
   std::error_code ignored;
   if (!fs::is_directory(simulator.home, ignored)) {
@@ -310,11 +308,6 @@ Simulator simulator_for(const CommandSpec& spec, std::uint64_t seed, const Probl
   }
   simulator.keep = spec.keep;
   simulator.inputs = inputs_of(spec, simulator.home);
-  simulator.dim = problem.box.dim();
-  simulator.variables = problem.variables;
-  simulator.output_names = problem.output_names;
-  simulator.named_outputs = problem.outputs.named;
-  simulator.outputs = problem.outputs.all();
   for (const std::string& text : spec.failure_texts) {
     const std::string& file = simulator.failure_texts.emplace_back(parse_failure_text(text)).file;
     if (!file.empty() && is_outside_fresh_folder(file, simulator)) simulator.shared_output = file;
@@ -323,16 +316,16 @@ Simulator simulator_for(const CommandSpec& spec, std::uint64_t seed, const Probl
   return simulator;
 }
 
-void attach_command(const CommandSpec& spec, std::uint64_t seed, Simd simd, Problem& problem) {
+Simulator command_simulator(const CommandSpec& spec, std::uint64_t seed,
+                            const ModelSignature& model, const TemplateParser& parse,
+                            std::vector<Warning>& warnings) {
   std::string line(trim(spec.line));
   if (line.empty()) throw InputError("command must not be empty");
   if (spec.is_dakota()) line = with_dakota_files(std::move(line));
-  Simulator simulator = simulator_for(spec, seed, problem);
+  Simulator simulator = simulator_for(spec, seed, model);
   for (const std::string& path : spec.templates) {
-    simulator.templates.push_back(template_of(path, simulator, problem, simd));
-    problem.fingerprint += fmt::format(" template={:016x}", simulator.templates.back().hash);
+    simulator.templates.push_back(template_of(path, simulator, parse));
   }
-  fit_to_fields(problem, simulator.templates);
   std::set<std::string> provided = provided_by(simulator);
   check_program(line, simulator.home, provided, spec.is_dakota());
   for (const Reading& reading : simulator.readings) {
@@ -348,15 +341,15 @@ void attach_command(const CommandSpec& spec, std::uint64_t seed, Simd simd, Prob
                                                        : once_protocol](const Simulator& own) {
       return failing_on_texts(own, make(own));
     };
-    if (spec.is_dakota()) set_up_dakota(spec, simulator, problem.warnings);
+    if (spec.is_dakota()) set_up_dakota(spec, simulator, warnings);
     // A simulator that reads an input file would take arguments for the names of more.
     if (!places_arguments(line) && (spec.is_dakota() || spec.templates.empty())) {
       simulator.script += " \"$@\"";
     } else if (!places_arguments(line)) {
-      warn_of_unused_variables(simulator, problem.warnings);
+      warn_of_unused_variables(simulator, warnings);
     }
   }
-  problem.make_workers = pool_of(std::move(simulator));
+  return simulator;
 }
 
 }  // namespace kbo

@@ -1,6 +1,7 @@
 #pragma once
 
 #include <cstdint>
+#include <functional>
 #include <optional>
 #include <string>
 #include <string_view>
@@ -8,11 +9,13 @@
 
 #include "evaluation/attempts.hpp"
 #include "kbo/settings.hpp"
+#include "kbo/warning.hpp"
+#include "simulator/template.hpp"
 #include "support/options.hpp"
 
 namespace kbo {
 
-struct Problem;
+struct ModelSignature;
 struct Simulator;
 
 enum class CommandMode { stream, once, dakota, aprepro };
@@ -62,10 +65,15 @@ void anchor_inputs(CommandSpec& spec);
 std::vector<std::string> output_names_of(const CommandSpec& spec, std::vector<std::string> returns);
 
 /// All of a simulator but its script, its templates and its protocol. Throws InputError.
-Simulator simulator_for(const CommandSpec& spec, std::uint64_t seed, const Problem& problem);
+Simulator simulator_for(const CommandSpec& spec, std::uint64_t seed, const ModelSignature& model);
 
-/// Lets the program evaluate a problem whose variables and outputs are settled. No process starts
-/// until there is a point for it. Throws InputError for whatever can be seen not to work.
-void attach_command(const CommandSpec& spec, std::uint64_t seed, Simd simd, Problem& problem);
+/// Takes a template's text, and the name of its file for messages.
+using TemplateParser = std::function<Template(std::string_view text, std::string_view source)>;
+
+/// The whole simulator of --command. It starts no process. Throws InputError for whatever can be
+/// seen not to work.
+Simulator command_simulator(const CommandSpec& spec, std::uint64_t seed,
+                            const ModelSignature& model, const TemplateParser& parse,
+                            std::vector<Warning>& warnings);
 
 }  // namespace kbo

@@ -178,7 +178,7 @@ class Dakota : public Protocol {
   [[nodiscard]] Answer read_results(const ProgramCall& task) const {
     std::ifstream stream(results_);
     if (!stream) {
-      return breakdown(simulator(), fmt::format("did not write its results to {}, the file that "
+      return no_answer(simulator(), fmt::format("did not write its results to {}, the file that "
                                                 "its second argument names",
                                                 kDakotaResults));
     }
@@ -187,7 +187,7 @@ class Dakota : public Protocol {
       return {.failure = {"the driver reported a failure"}};
     }
     if (!results.stray.empty()) {
-      return breakdown(simulator(),
+      return no_answer(simulator(),
                        fmt::format("wrote {} in {}, where a number or its label was expected",
                                    in_quotes(results.stray), kDakotaResults));
     }
@@ -204,7 +204,7 @@ class Dakota : public Protocol {
     for (std::size_t i = 0; i < names.size(); ++i) {
       if (!is_label(names[i]) || !(std::abs(results.by_label[names[i]] - values[i]) > 0.0))
         continue;
-      return breakdown(simulator(),
+      return no_answer(simulator(),
                        fmt::format("labelled another result than number {} as {}; give --returns "
                                    "all of its labels, or their order",
                                    i + 1, in_quotes(names[i])));

@@ -44,7 +44,7 @@ class FailingOnTexts final : public Protocol {
       static_cast<void>(entry.second.read_news(
           [&](std::string_view line, std::size_t /*number*/) { search(entry.first, line); }));
     }
-    return finding_.empty() ? answer : breakdown(simulator(), finding_);
+    return finding_.empty() ? answer : no_answer(simulator(), finding_);
   }
 
  private:

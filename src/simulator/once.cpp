@@ -109,7 +109,7 @@ class Once : public Protocol {
       labelled[reading.output] = searches_[i].value();
       if (labelled[reading.output]) continue;
       const std::string_view fault = faults[reading.file];
-      return breakdown(simulator(),
+      return no_answer(simulator(),
                        fmt::format("gave no {}: looked for {} in {}, but {}", reading.name,
                                    in_quotes(reading.text), place_of(reading),
                                    fault.empty() ? searches_[i].why_none() : fault));
@@ -126,7 +126,7 @@ class Once : public Protocol {
   [[nodiscard]] Answer without_numbers(const ProgramCall& task) const {
     if (last_.line().empty()) return answer_from(simulator(), ExitStatus{});
     if (last_.count() == 0) {
-      return breakdown(simulator(),
+      return no_answer(simulator(),
                        fmt::format("printed {} as its last line, which is not a number (--read "
                                    "finds a number by its label)",
                                    in_quotes(last_.line())));
@@ -134,7 +134,7 @@ class Once : public Protocol {
     if (last_.lines() == 1 || unlabelled() == 1) {
       return miscounted(simulator(), task, last_.line(), last_.numbers().size(), unlabelled());
     }
-    return breakdown(
+    return no_answer(
         simulator(),
         fmt::format("printed {} lines of numbers at its end, with {} numbers in place of {}{}",
                     last_.lines(), last_.count(), unlabelled(),

@@ -13,12 +13,10 @@
 
 #include "kbo/error.hpp"
 #include "parallel/fault.hpp"
-#include "problem/problem.hpp"
 #include "simd/dispatch.hpp"
 #include "simulator/child.hpp"
 #include "simulator/plugin.hpp"
 #include "simulator/plugin_guard.hpp"
-#include "simulator/pool.hpp"
 #include "support/numbers.hpp"
 #include "support/text.hpp"
 
@@ -62,7 +60,7 @@ class Hosted : public Protocol {
     const std::optional<ExitStatus>& ending = child.ending();
     if (!ending) return std::nullopt;
     if (signal_behind(*ending) != 0) return answer_from(simulator(), *ending);
-    return breakdown(simulator(), "ended its process (exit or STOP)");
+    return no_answer(simulator(), "ended its process (exit or STOP)");
   }
 };
 
@@ -115,48 +113,33 @@ void serve(Conversation& conversation, const PluginSetup& setup) {
 /// Only a program that has called serve_as_plugin_host() can be one.
 bool can_be_host = false;
 
-void attach_hosts(const ProblemSpec& spec, std::uint64_t seed, Problem& problem) {
+}  // namespace
+
+Simulator hosted_plugin(const std::string& plugin, const std::string& argument, CommandSpec command,
+                        std::uint64_t seed, const ModelSignature& model) {
   if (!can_be_host) throw InputError("only the kbo program can give a plugin a process of its own");
-  std::string library = spec.plugin;
+  std::string library = plugin;
   if (names_file(library)) {
     library = std::filesystem::absolute(library);
     if (access(library.c_str(), R_OK) != 0) {
       throw InputError(fmt::format("cannot load the plugin {}: there is no such file to read",
-                                   quoted_path(spec.plugin)));
+                                   quoted_path(plugin)));
     }
   }
   // A plugin finds its files from the current folder, so it leaves that only if it is told what to
   // take along.
-  CommandSpec command = spec.command;
   command.isolate = command.keep == Keep::all;
-  Simulator simulator = simulator_for(command, seed, problem);
+  Simulator simulator = simulator_for(command, seed, model);
   simulator.subject = "the plugin";
   simulator.isolation_advice = "add --copy or --link with a file that the plugin needs";
   // This stays the running program even if its file is replaced by a newer one.
   simulator.script =
       fmt::format("/proc/{}/exe {} {} {} {} {} {}", getpid(), kHostWord, shell_quoted(library),
-                  shell_quoted(spec.plugin_arg), simulator.dim, simulator.outputs, seed);
+                  shell_quoted(argument), simulator.dim, simulator.outputs, seed);
   simulator.make_protocol = [](const Simulator& hosted) {
     return std::make_unique<Hosted>(hosted);
   };
-  problem.make_workers = pool_of(std::move(simulator));
-}
-
-}  // namespace
-
-void attach_plugin(const ProblemSpec& spec, const Settings& settings, Simd simd, Problem& problem) {
-  const CommandSpec& command = spec.command;
-  if (settings.workers || command.isolate || command.timeout || command.retries > 0 ||
-      !command.copies.empty() || !command.links.empty()) {
-    return attach_hosts(spec, settings.seed, problem);
-  }
-  problem.objective = load_plugin({.library = spec.plugin,
-                                   .argument = spec.plugin_arg,
-                                   .dim = problem.box.dim(),
-                                   .outputs = problem.outputs.all(),
-                                   .simd = simd,
-                                   .on_failure = settings.on_failure,
-                                   .seed = settings.seed});
+  return simulator;
 }
 
 std::optional<int> serve_as_plugin_host(const std::vector<std::string>& words) {

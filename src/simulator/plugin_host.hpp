@@ -4,17 +4,13 @@
 #include <string>
 #include <vector>
 
-#include "kbo/settings.hpp"
+#include "simulator/simulator.hpp"
 
 namespace kbo {
 
-struct Problem;
-struct ProblemSpec;
-
-/// Lets a plugin evaluate a problem whose variables and outputs are settled: in this process, or,
-/// for the options that need it, in hosts, which are further processes of this program. `simd` is
-/// resolved. Throws InputError.
-void attach_plugin(const ProblemSpec& spec, const Settings& settings, Simd simd, Problem& problem);
+/// A plugin in hosts, which are further processes of this program. Throws InputError.
+Simulator hosted_plugin(const std::string& plugin, const std::string& argument, CommandSpec command,
+                        std::uint64_t seed, const ModelSignature& model);
 
 /// The program calls this first. If its arguments make it a plugin's host, this serves until its
 /// input ends and returns the exit status.

@@ -42,25 +42,25 @@ std::string point_of(const Simulator& simulator, const ProgramCall& task) {
   return "(" + join(parts, ", ") + ")";
 }
 
-Answer breakdown(const Simulator& simulator, std::string_view what) {
+Answer no_answer(const Simulator& simulator, std::string_view what) {
   return {.failure = {fmt::format("{} {}", simulator.subject, what), true}};
 }
 
 Answer answer_from(const Simulator& simulator, const ExitStatus& ending) {
   if (const int signal = signal_behind(ending); signal != 0) {
-    Answer answer = breakdown(
+    Answer answer = no_answer(
         simulator, fmt::format("was killed by signal {} ({})", signal, strsignal(signal)));
     answer.signal = signal;
     // Schedulers send these to every process of a job.
     answer.is_worth_repeating = signal == SIGTERM || signal == SIGUSR1 || signal == SIGINT;
     return answer;
   }
-  if (ending.status == 0) return breakdown(simulator, "exited without printing a value");
+  if (ending.status == 0) return no_answer(simulator, "exited without printing a value");
   // The shell has two statuses of its own for a program that it cannot run.
   const char* meaning = ending.status == 127   ? " (a program was not found)"
                         : ending.status == 126 ? " (a program cannot be run; is it executable?)"
                                                : "";
-  return breakdown(simulator, fmt::format("exited with status {}{}", ending.status, meaning));
+  return no_answer(simulator, fmt::format("exited with status {}{}", ending.status, meaning));
 }
 
 std::string last_lines_of(const Transcript& transcript) {
@@ -82,7 +82,7 @@ std::string last_lines_of(const Transcript& transcript) {
 
 Answer miscounted(const Simulator& simulator, const ProgramCall& task, std::string_view printed,
                   std::size_t count, std::size_t wanted) {
-  Answer answer = breakdown(
+  Answer answer = no_answer(
       simulator, fmt::format("gave {} for the point {}: {} {} in place of {}{}", in_quotes(printed),
                              point_of(simulator, task), count, count == 1 ? "number" : "numbers",
                              wanted, wanted == 1 ? " (name several outputs with --returns)" : ""));

@@ -56,8 +56,17 @@ struct DakotaOptions {
   std::vector<std::size_t> order{};
 };
 
+/// What a program is given, and what it must give back.
+struct ModelSignature {
+  std::size_t dim = 0;
+  std::vector<Variable> variables;
+  std::vector<std::string> output_names;
+  std::size_t named_outputs = 1;
+  std::size_t outputs = 1;
+};
+
 /// A program that has been checked, with all that it takes to run it.
-struct Simulator {
+struct Simulator : ModelSignature {
   /// For messages.
   std::string subject = "the command";
   std::string isolation_advice = "add --isolate";
@@ -81,12 +90,6 @@ struct Simulator {
   DakotaOptions dakota;
   /// An output file that every evaluation would write, or nothing.
   std::string shared_output;
-
-  std::size_t dim = 0;
-  std::vector<Variable> variables;
-  std::vector<std::string> output_names;
-  std::size_t named_outputs = 1;
-  std::size_t outputs = 1;
 };
 
 /// A point for a program.
@@ -158,7 +161,7 @@ std::vector<std::string> words_of(const Simulator& simulator, const ProgramCall&
 std::string point_of(const Simulator& simulator, const ProgramCall& task);
 
 /// The program gave no answer; `what` continues a sentence about it.
-Answer breakdown(const Simulator& simulator, std::string_view what);
+Answer no_answer(const Simulator& simulator, std::string_view what);
 
 /// For a process that ended badly, or without an answer.
 Answer answer_from(const Simulator& simulator, const ExitStatus& ending);

@@ -21,7 +21,7 @@ constexpr double kGrace = 0.5;
 constexpr std::size_t kKeptFailures = 20;
 
 /// A scheduler signals a job's processes one by one, so a program may die of that just before this
-/// rank hears of it. Were that recorded, the resumed run would give another answer. So a breakdown
+/// rank hears of it. Were that recorded, the resumed run would give another answer. So a crash
 /// waits for the signal to arrive: for long if it looks the part, and otherwise for no longer than
 /// the evaluation took, which keeps quick failures cheap.
 constexpr double kLongestHold = 0.5;
@@ -107,7 +107,7 @@ void Slot::attempt() {
   try {
     if (!child_) launch();
   } catch (const UnusablePoint& fault) {
-    answer_ = breakdown(*simulator_, fmt::format("was not run, since {}", fault.what()));
+    answer_ = no_answer(*simulator_, fmt::format("was not run, since {}", fault.what()));
     transcript_ = {};
     return enter(State::holding, 0.0);
   }
@@ -192,7 +192,7 @@ void Slot::report(const std::string& whereabouts) {
   }
   if (!answer_.failure.is_breakdown && !answer_.is_refusal) return;
   bool& has_reported =
-      answer_.is_unreadable ? pool_->has_reported_unreadable : pool_->has_reported_breakdown;
+      answer_.is_unreadable ? pool_->has_reported_unreadable : pool_->has_reported_no_answer;
   if (std::exchange(has_reported, true)) return;
   remark(fmt::format("evaluation {} at {}: {}; {}such evaluations count as failed", task_.key,
                      point_of(*simulator_, task_), answer_.failure.cause, whereabouts));

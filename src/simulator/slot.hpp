@@ -23,7 +23,7 @@ struct PoolState {
   Shell shell;
   /// How many more folders of failed evaluations may stay.
   std::size_t room_for_failures;
-  bool has_reported_breakdown = false;
+  bool has_reported_no_answer = false;
   bool has_reported_unreadable = false;
   bool has_reported_doubt = false;
   /// Those that the run has not yet heard.

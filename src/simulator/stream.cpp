@@ -50,7 +50,7 @@ constexpr std::string_view kFlushAdvice =
                   in_quotes(child.unfinished_line())));
 }
 
-class Stream : public Protocol {
+class StreamProtocol : public Protocol {
  public:
   using Protocol::Protocol;
 
@@ -109,7 +109,7 @@ class Stream : public Protocol {
     }
     if (!child.ending() && seconds < next_look_) return std::nullopt;
     const std::size_t outputs = simulator().outputs;
-    return breakdown(
+    return no_answer(
         simulator(),
         fmt::format("printed {}, which is not a number (it must print {}, or nan, for each point, "
                     "and any banner or log to standard error)",
@@ -153,7 +153,7 @@ class Stream : public Protocol {
 }  // namespace
 
 std::unique_ptr<Protocol> stream_protocol(const Simulator& simulator) {
-  return std::make_unique<Stream>(simulator);
+  return std::make_unique<StreamProtocol>(simulator);
 }
 
 }  // namespace kbo

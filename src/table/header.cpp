@@ -35,7 +35,7 @@ std::string folded(std::string_view name) {
 }
 
 /// Names are first sought as they are written, and only then among units and comment marks.
-enum class Reading { literal, lenient };
+enum class NameMatching { literal, lenient };
 
 /// A line read as a header with one of the separators.
 struct Candidate : Header {
@@ -52,12 +52,14 @@ struct Candidate : Header {
   }
 };
 
-void place_columns(Candidate& header, const std::vector<WantedColumn>& wanted, Reading reading) {
+void place_columns(Candidate& header, const std::vector<WantedColumn>& wanted,
+                   NameMatching matching) {
   std::multimap<std::string, std::size_t> places;
   std::multimap<std::string, std::size_t> short_places;
   for (std::size_t i = 0; i < header.names.size(); ++i) {
     places.emplace(folded(header.names[i]), i);
-    if (reading == Reading::lenient) short_places.emplace(folded(without_unit(header.names[i])), i);
+    if (matching == NameMatching::lenient)
+      short_places.emplace(folded(without_unit(header.names[i])), i);
   }
   for (const WantedColumn& column : wanted) {
     std::optional<std::size_t>& place = header.places.emplace_back();
@@ -135,7 +137,7 @@ bool is_data(std::string_view line, const Header& header) {
 
 /// The best reading of the line at `start`.
 Candidate read_header(std::string_view text, std::size_t start,
-                      const std::vector<WantedColumn>& wanted, Reading reading) {
+                      const std::vector<WantedColumn>& wanted, NameMatching matching) {
   Candidate best;
   DataRow record;
   const auto consider = [&](char separator, std::size_t first, const auto& names) {
@@ -144,7 +146,7 @@ Candidate read_header(std::string_view text, std::size_t start,
     header.names.assign(names.begin(), names.end());
     header.start = start;
     header.end = first + record.length;
-    place_columns(header, wanted, reading);
+    place_columns(header, wanted, matching);
     if (header.found > 0) look_below(header, text);
     const bool is_wider = best.found == 0 && best.names.size() < 2 && header.names.size() >= 2;
     if (best.end == 0 || header.merit() > best.merit() || is_wider) best = std::move(header);
@@ -153,12 +155,12 @@ Candidate read_header(std::string_view text, std::size_t start,
   // which could also start a name.
   std::vector<std::size_t> firsts = {start + (text.substr(start).starts_with('#') ? 1 : 0)};
   const std::size_t after_marks = std::min(text.find_first_not_of("#%!/*", start), text.size());
-  if (reading == Reading::lenient && after_marks > firsts[0]) firsts.push_back(after_marks);
+  if (matching == NameMatching::lenient && after_marks > firsts[0]) firsts.push_back(after_marks);
   for (const std::size_t first : firsts) {
     for (const char separator : kSeparators) {
       read_record(text.substr(first, kLongestDataRow), separator, record);
       consider(separator, first, record.cells);
-      if (reading == Reading::literal || separator != ' ') continue;
+      if (matching == NameMatching::literal || separator != ' ') continue;
       for (const bool joins_words : {false, true}) {
         const auto names = join_names(record.cells, joins_words);
         if (names.size() < record.cells.size()) consider(separator, first, names);
@@ -169,7 +171,7 @@ Candidate read_header(std::string_view text, std::size_t start,
 }
 
 Candidate likeliest_header(std::string_view text, const std::vector<WantedColumn>& wanted,
-                           std::string_view path, Reading reading) {
+                           std::string_view path, NameMatching matching) {
   Candidate best;
   std::size_t start = 0;
   for (std::size_t row = 1; row <= kLatestHeader && start < text.size(); ++row) {
@@ -181,7 +183,7 @@ Candidate likeliest_header(std::string_view text, const std::vector<WantedColumn
     // A title may hold the names too, as "y against x" does, so the last such line above the
     // numbers is the header.
     if (best.lacking == 0 && is_data(text.substr(start, length), best)) break;
-    Candidate header = read_header(text, start, wanted, reading);
+    Candidate header = read_header(text, start, wanted, matching);
     header.row = row;
     start += length + 1;
     const bool has_numbers = std::any_of(header.names.begin(), header.names.end(), is_number);
@@ -293,9 +295,9 @@ std::vector<Warning> doubts_about_names(const Header& header,
 Header find_header(std::string_view text, const std::vector<WantedColumn>& wanted,
                    const DataFile& file) {
   const std::string& path = file.path;
-  Candidate best = likeliest_header(text, wanted, path, Reading::literal);
+  Candidate best = likeliest_header(text, wanted, path, NameMatching::literal);
   if (best.lacking > 0 || best.rows_to_values != 0U) {
-    best = likeliest_header(text, wanted, path, Reading::lenient);
+    best = likeliest_header(text, wanted, path, NameMatching::lenient);
   }
   if (best.names.empty() || best.lacking > 0) {
     const std::optional<Header> numbered = number_columns(text, wanted, file.decimal);

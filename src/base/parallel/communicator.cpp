@@ -47,9 +47,9 @@ struct Sum {
   void merge(const Sum& other) { value += other.value; }
 };
 
-struct Minimum {
+struct LeastValue {
   double value;
-  void merge(const Minimum& other) { value = std::min(value, other.value); }
+  void merge(const LeastValue& other) { value = std::min(value, other.value); }
 };
 
 void check_is_running() {
@@ -145,7 +145,7 @@ std::int64_t Communicator::sum_before(std::int64_t value) const {
   return inclusive - value;
 }
 
-double Communicator::minimum(double value) const { return merged(Minimum{value}).value; }
+double Communicator::minimum(double value) const { return merged(LeastValue{value}).value; }
 
 void Communicator::barrier() const { static_cast<void>(sum(0)); }
 

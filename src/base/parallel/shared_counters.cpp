@@ -10,8 +10,8 @@
 namespace kbo {
 namespace {
 
-using Values = SharedCounters::Values;
-constexpr int kCount = std::tuple_size_v<Values>;
+using CounterValues = SharedCounters::Values;
+constexpr int kCount = std::tuple_size_v<CounterValues>;
 constexpr double kSecondsBetweenPeeks = 1.0;
 
 static_assert(std::atomic_ref<std::int64_t>::is_always_lock_free, "processes share the counters");
@@ -31,7 +31,7 @@ struct SharedCounters::State {
   void map_memory(const Communicator& node) {
     if (!node.any(ranks.is_root()) || node.size() == 1) return;
     void* base = nullptr;
-    const int status = MPI_Win_allocate_shared(node.is_root() ? sizeof(Values) : 0, 1,
+    const int status = MPI_Win_allocate_shared(node.is_root() ? sizeof(CounterValues) : 0, 1,
                                                MPI_INFO_NULL, node.handle()->comm, &base, &window);
     if (node.any(status != MPI_SUCCESS)) {
       window = MPI_WIN_NULL;
@@ -40,12 +40,12 @@ struct SharedCounters::State {
     MPI_Aint size = 0;
     int unit = 0;
     check_mpi(MPI_Win_shared_query(window, 0, &size, &unit, &base), "MPI_Win_shared_query");
-    counters = static_cast<Values*>(base);
+    counters = static_cast<CounterValues*>(base);
     if (ranks.is_root()) *counters = {};
   }
 
   /// Starts an addition on the root, after waiting for the previous one.
-  void ask(const Values& amounts) {
+  void ask(const CounterValues& amounts) {
     await();
     question = amounts;
     check_mpi(MPI_Irecv(answer.data(), kCount, MPI_INT64_T, 0, 0, comm(), &receiving), "MPI_Irecv");
@@ -61,14 +61,14 @@ struct SharedCounters::State {
 
   Communicator ranks;
   MPI_Win window = MPI_WIN_NULL;
-  Values own{};
-  Values* counters = nullptr;
+  CounterValues own{};
+  CounterValues* counters = nullptr;
   bool has_clients = false;
   bool is_closing = false;
 
-  Values question{};
-  Values answer{};
-  Values latest{};
+  CounterValues question{};
+  CounterValues answer{};
+  CounterValues latest{};
   MPI_Request sending = MPI_REQUEST_NULL;
   MPI_Request receiving = MPI_REQUEST_NULL;
   Stopwatch since_asking;
@@ -87,7 +87,7 @@ SharedCounters::SharedCounters(const Communicator& ranks, bool share_memory)
 // Freeing the window is collective, so after a fault it is left to the end of the job.
 SharedCounters::~SharedCounters() = default;
 
-Values SharedCounters::add(const Values& amounts) {
+CounterValues SharedCounters::add(const CounterValues& amounts) {
   State& s = *state_;
   if (s.counters == nullptr) {
     if (s.is_closing) return s.latest;
@@ -95,7 +95,7 @@ Values SharedCounters::add(const Values& amounts) {
     s.await();
     return s.latest;
   }
-  Values before{};
+  CounterValues before{};
   for (std::size_t i = 0; i < before.size(); ++i) {
     const std::atomic_ref counter((*s.counters)[i]);
     before[i] = amounts[i] == 0 ? counter.load() : counter.fetch_add(amounts[i]);
@@ -103,7 +103,7 @@ Values SharedCounters::add(const Values& amounts) {
   return before;
 }
 
-Values SharedCounters::peek() {
+CounterValues SharedCounters::peek() {
   State& s = *state_;
   if (s.counters != nullptr) return add({});
   if (!s.is_closing && is_complete(s.receiving)) {
@@ -125,7 +125,7 @@ void SharedCounters::serve() {
       ++misses;
       continue;
     }
-    Values values{};
+    CounterValues values{};
     const int client = status.MPI_SOURCE;
     check_mpi(MPI_Recv(values.data(), kCount, MPI_INT64_T, client, 0, s.comm(), MPI_STATUS_IGNORE),
               "MPI_Recv");

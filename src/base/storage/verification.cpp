@@ -7,23 +7,23 @@
 namespace kbo::h5 {
 namespace {
 
-using Names = std::vector<std::string>;
+using ObjectNames = std::vector<std::string>;
 
 template <class Info>
 herr_t collect(hid_t /*owner*/, const char* name, const Info* /*info*/, void* names) {
-  static_cast<Names*>(names)->emplace_back(name);
+  static_cast<ObjectNames*>(names)->emplace_back(name);
   return 0;
 }
 
-Names objects_in(hid_t file) {
-  Names names = {""};
+ObjectNames objects_in(hid_t file) {
+  ObjectNames names = {""};
   check(H5Lvisit(file, H5_INDEX_NAME, H5_ITER_INC, collect<H5L_info_t>, &names));
   for (std::string& name : names) name.insert(name.begin(), '/');
   return names;
 }
 
 std::uint64_t checksum_of_attributes(hid_t file, const std::string& object) {
-  Names names;
+  ObjectNames names;
   check(H5Aiterate_by_name(file, object.c_str(), H5_INDEX_NAME, H5_ITER_NATIVE, nullptr,
                            collect<H5A_info_t>, &names, H5P_DEFAULT));
   std::uint64_t sum = 0;

@@ -16,7 +16,7 @@ namespace {
 using detail::Dialogue;
 
 void begin_dialogue(Dialogue* place, const Pairs& given, bool resumes) {
-  RunSpec spec = Request("run", given).run;
+  RunSpec spec = CallOptions("run", given).run;
   spec.settings.resume = resumes;
   new (place) Dialogue(spec);
 }

@@ -162,7 +162,7 @@ JobAnswer run(const Pairs& given, nb::handle source, nb::handle package_watch,
   Interpreter python;
   Watch watch(package_watch, python);
   RunSpec spec;
-  together(ranks, [&] { spec = Request("run", given).run; });
+  together(ranks, [&] { spec = CallOptions("run", given).run; });
   spec.settings.resume = resumes;
   const bool takes_gil = use_source(source, python, spec.problem);
   const bool has_callback = ranks.any(nb::cast<bool>(package_watch.attr("has_callback")));
@@ -197,7 +197,7 @@ JobAnswer study(const Pairs& given, nb::handle source, nb::handle package_watch,
   const Communicator ranks = comm ? duplicate_fortran(*comm) : Communicator();
   Interpreter python;
   Watch watch(package_watch, python);
-  std::optional<Request> request;
+  std::optional<CallOptions> request;
   together(ranks, [&] { request.emplace("study", given); });
   check_same_on_all_ranks(format_config(request->options), "arguments", ranks);
   StudySpec& spec = request->study;

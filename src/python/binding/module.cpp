@@ -21,7 +21,7 @@ namespace {
 nb::list options_of(const std::string& command) {
   // In the order of Option::Kind.
   constexpr std::array kKinds = {"flag", "integer", "real", "list", "choice", "text", "text"};
-  const Request request(command, {});
+  const CallOptions request(command, {});
   nb::list rows;
   for (const Option& option : request.options.all()) {
     rows.append(nb::make_tuple(option.name, kKinds.at(static_cast<std::size_t>(option.kind)),

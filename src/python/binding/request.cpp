@@ -38,7 +38,7 @@ std::vector<double> start_of(const Problem& problem) {
 
 }  // namespace
 
-Request::Request(const std::string& command, const Pairs& given) {
+CallOptions::CallOptions(const std::string& command, const Pairs& given) {
   if (command == "study") {
     declare_study_options(options, study);
   } else {
@@ -49,14 +49,14 @@ Request::Request(const std::string& command, const Pairs& given) {
 
 Pairs read_config(const std::string& command, const std::string& path) {
   constexpr std::size_t kLargest = std::size_t{64} << 20;
-  return pairs_in(read_text_file(path, kLargest), path, Request(command, {}).options);
+  return pairs_in(read_text_file(path, kLargest), path, CallOptions(command, {}).options);
 }
 
 std::pair<std::string, Pairs> stored_options(const std::string& path) {
   const Checkpoint checkpoint = open_checkpoint(path, {});
   const std::string kind = checkpoint.file.kind();
   if (kind != kRunKind) return {kind, {}};
-  Request request("run", {});
+  CallOptions request("run", {});
   request.run = read_run_spec(checkpoint);
   Settings& settings = request.run.settings;
   if (settings.output != checkpoint.path) settings.checkpoint = checkpoint.path;
@@ -65,7 +65,7 @@ std::pair<std::string, Pairs> stored_options(const std::string& path) {
 }
 
 std::string describe(const std::string& command, const Pairs& given, bool is_callers) {
-  const Request request(command, given);
+  const CallOptions request(command, given);
   RunSpec spec = request.run;
   if (command == "study") {
     const RunRecipe first = Plan(request.study).recipe({0, 0});

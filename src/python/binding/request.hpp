@@ -14,11 +14,11 @@ namespace kbo::python {
 using Pairs = std::vector<std::pair<std::string, std::string>>;
 
 /// The options of "run" or of "study", bound to a spec of their own.
-struct Request {
+struct CallOptions {
   /// Throws InputError for a bad value.
-  Request(const std::string& command, const Pairs& given);
-  Request(const Request&) = delete;
-  Request& operator=(const Request&) = delete;
+  CallOptions(const std::string& command, const Pairs& given);
+  CallOptions(const CallOptions&) = delete;
+  CallOptions& operator=(const CallOptions&) = delete;
 
   RunSpec run;
   StudySpec study;

@@ -57,7 +57,7 @@ class PythonObjective final : public Objective {
 };
 
 /// In the order of _FORMS in _compiled.py.
-enum class Form { point_first, dim_first, batch };
+enum class CallingConvention { point_first, dim_first, batch };
 
 class CompiledObjective final : public PointwiseObjective {
  public:
@@ -66,7 +66,7 @@ class CompiledObjective final : public PointwiseObjective {
                     Interpreter& python)
       : PointwiseObjective(dim, simd),
         address_(PyLong_AsVoidPtr(nb::object(compiled.attr("address")).ptr())),
-        form_(static_cast<Form>(nb::cast<int>(compiled.attr("form")))),
+        form_(static_cast<CallingConvention>(nb::cast<int>(compiled.attr("form")))),
         check_(check),
         python_(&python) {}
 
@@ -80,10 +80,10 @@ class CompiledObjective final : public PointwiseObjective {
       }
     };
     // A 32-bit count travels in the same register as a 64-bit one.
-    if (form_ == Form::point_first) {
+    if (form_ == CallingConvention::point_first) {
       const auto function = reinterpret_cast<double (*)(const double*, std::size_t)>(address_);
       each([&](const double* x) { return function(x, dim); });
-    } else if (form_ == Form::dim_first) {
+    } else if (form_ == CallingConvention::dim_first) {
       const auto function = reinterpret_cast<double (*)(std::size_t, const double*)>(address_);
       each([&](const double* x) { return function(dim, x); });
     } else {
@@ -108,7 +108,7 @@ class CompiledObjective final : public PointwiseObjective {
   }
 
   void* address_;
-  Form form_;
+  CallingConvention form_;
   nb::handle check_;
   Interpreter* python_;
   std::size_t calls_between_looks_ = 1;
