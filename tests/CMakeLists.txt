@@ -21,7 +21,12 @@ set(mpi_environment OMPI_ALLOW_RUN_AS_ROOT=1 OMPI_ALLOW_RUN_AS_ROOT_CONFIRM=1
                     PRTE_MCA_rmaps_default_mapping_policy=:oversubscribe)
 
 kbo_test_program(unit_tests unit)
-target_link_libraries(unit_tests PRIVATE GTest::gtest_main)
+# How the program prints a report is tested with entries that no method has yet.
+find_package(nlohmann_json REQUIRED)
+foreach(name json named_values printing)
+  target_sources(unit_tests PRIVATE ${PROJECT_SOURCE_DIR}/src/cli/${name}.cpp)
+endforeach()
+target_link_libraries(unit_tests PRIVATE GTest::gtest_main nlohmann_json::nlohmann_json)
 include(GoogleTest)
 gtest_discover_tests(unit_tests DISCOVERY_MODE PRE_TEST NO_PRETTY_VALUES
                      PROPERTIES TIMEOUT 600 LABELS unit)

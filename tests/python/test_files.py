@@ -92,3 +92,13 @@ def test_loaded_file_can_be_open_in_h5py_too():
         loaded = kbo.load("run.h5")
     with h5py.File("run.h5") as file:
         assert file["result"].attrs["best_value"] == loaded.fun == best
+
+
+def test_result_and_file_have_all_that_the_methods_reported():
+    fit = kbo.least_squares(lambda b: [b[0] - 1, b[0] - 3], x0=[0], output="fit.h5")
+
+    for report in (fit.report, kbo.load("fit.h5").report):
+        assert report["fit/rows"] == 2
+        assert report["fit/rmse"] == pytest.approx(1)
+        assert report["fit/residuals"] == pytest.approx([1, -1])
+        assert report["fit/correlations"].shape == (1, 1)

@@ -58,6 +58,8 @@ TEST(Minima, TheLibraryReturnsThemBestFirst) {
   EXPECT_NEAR(result.minima[0].point[0], -2, 1e-6);
   EXPECT_NEAR(result.minima[1].point[0], 1, 1e-6);
   EXPECT_EQ(result.minima[0].value, result.best_value);
+  EXPECT_EQ(result.report.at("minima/value").numbers.at(0), result.best_value);
+  EXPECT_EQ(result.report.at("minima/point").column_names, std::vector<std::string>{"x1"});
   EXPECT_NEAR(result.minima[1].value, -5.0 / 3, 1e-12);
 }
 
