@@ -2,16 +2,13 @@
 
 #include <vector>
 
-#include "methods/compose/legacy.hpp"
 #include "methods/kinetic/swarm_search.hpp"
 #include "methods/optimize/portfolio.hpp"
 
 namespace kbo {
 namespace {
 
-std::unique_ptr<Algorithm> make_auto(Context& c) {
-  return std::make_unique<SearchAdapter>(c, make_portfolio(c.setup()));
-}
+std::unique_ptr<Algorithm> make_auto(Context& c) { return make_portfolio(c, c.setup().workers); }
 
 }  // namespace
 

@@ -8,7 +8,7 @@
 #include "methods/optimize/quadratic.hpp"
 #include "tests/unit/each_simd.hpp"
 
-namespace kbo::portfolio {
+namespace kbo {
 namespace {
 
 TEST(RankWeights, FallWithTheRankAndAddUpToOneOnEachSide) {
@@ -21,9 +21,9 @@ TEST(RankWeights, FallWithTheRankAndAddUpToOneOnEachSide) {
   EXPECT_LT(weights[3], weights[2]);
 }
 
-TEST(Fold, KeepsTheMiddleTouchesTheWallsAndCanBeUndone) {
+TEST(BoundTransform, KeepsTheMiddleTouchesTheWallsAndCanBeUndone) {
   const Domain domain(Box::cube(1, 0, 40), Boundary::clip);
-  const Fold fold(domain, 0);
+  const BoundTransform fold(domain, 0);
 
   EXPECT_EQ(fold.into_walls(17), 17);
   EXPECT_EQ(fold.into_walls(-1), 0);
@@ -34,7 +34,7 @@ TEST(Fold, KeepsTheMiddleTouchesTheWallsAndCanBeUndone) {
   }
 }
 
-TEST(Fold, VectorCodeAgreesWithTheScalar) {
+TEST(BoundTransform, VectorCodeAgreesWithTheScalar) {
   const Domain domain(Box::cube(1, 0, 40), Boundary::clip);
   BlockBuffer offsets(1, 512);
   BlockBuffer placed(1, 512);
@@ -46,7 +46,7 @@ TEST(Fold, VectorCodeAgreesWithTheScalar) {
     place_offsets(simd, domain, 0, &centre, &width, offsets.view(), placed.view());
     for (int lane = 0; lane < 512; ++lane) {
       EXPECT_NEAR(placed.view().data[lane],
-                  Fold(domain, 0).into_walls(centre + width * (lane - 256)), 1e-12);
+                  BoundTransform(domain, 0).into_walls(centre + width * (lane - 256)), 1e-12);
     }
   }
 }
@@ -75,18 +75,18 @@ double covariance(const Correlations& correlations, std::size_t dim, std::size_t
 }
 
 TEST(Correlations, FactorGivesTheMatrixWithoutItsDeviations) {
-  constexpr std::size_t kDim = 19;
+  constexpr std::size_t kSize = 19;
   for (const Simd simd : each_simd()) {
-    Correlations correlations = decaying(kDim, 0.5, simd);
+    Correlations correlations = decaying(kSize, 0.5, simd);
 
     const std::span<const double> deviations = correlations.factorise();
 
-    ASSERT_EQ(deviations.size(), kDim);
-    for (std::size_t i = 0; i < kDim; ++i) {
+    ASSERT_EQ(deviations.size(), kSize);
+    for (std::size_t i = 0; i < kSize; ++i) {
       EXPECT_EQ(deviations[i], 2.0);
-      EXPECT_NEAR(correlations.precisions()[i], (i == 0 || i == kDim - 1 ? 1 : 1.25) / 0.75, 1e-13);
-      for (std::size_t j = i; j < kDim; ++j) {
-        EXPECT_NEAR(covariance(correlations, kDim, i, j), std::pow(0.5, j - i), 1e-14);
+      EXPECT_NEAR(correlations.precisions()[i], (i == 0 || i == kSize - 1 ? 1 : 1.25) / 0.75, 1e-13);
+      for (std::size_t j = i; j < kSize; ++j) {
+        EXPECT_NEAR(covariance(correlations, kSize, i, j), std::pow(0.5, j - i), 1e-14);
       }
     }
   }
@@ -101,4 +101,4 @@ TEST(Correlations, AnIndefiniteMatrixGivesWayToThePreviousOne) {
 }
 
 }  // namespace
-}  // namespace kbo::portfolio
+}  // namespace kbo

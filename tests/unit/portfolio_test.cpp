@@ -1,6 +1,4 @@
-// The portfolio as a Search, without a run around it.
-#include "methods/optimize/portfolio.hpp"
-
+// The portfolio on the engine's loop, without a run around it.
 #include <gtest/gtest.h>
 
 #include <cmath>
@@ -8,30 +6,25 @@
 #include <numeric>
 
 #include "kbo/error.hpp"
-#include "tests/support/search_driver.hpp"
+#include "tests/support/portfolio_runs.hpp"
 #include "tests/unit/each_simd.hpp"
 
-namespace kbo::portfolio {
+namespace kbo {
 namespace {
 
-// A test's own class hides the name Setup.
-using SearchSetup = kbo::Setup;
-using Numbers = std::span<const double>;
-using Rows = std::span<double>;
-
-double sphere_at_one(Numbers x, Rows /*rows*/) {
+double sphere_at_one(ConstRow x, Row /*rows*/) {
   double total = 0.0;
   for (const double v : x) total += (v - 1) * (v - 1);
   return total;
 }
 
-double rastrigin(Numbers x, Rows /*rows*/) {
+double plain_rastrigin(ConstRow x, Row /*rows*/) {
   double total = 0.0;
   for (const double v : x) total += v * v + 10 - 10 * std::cos(2 * std::numbers::pi * v);
   return total;
 }
 
-double rosenbrock(Numbers x, Rows /*rows*/) {
+double plain_rosenbrock(ConstRow x, Row /*rows*/) {
   double total = 0.0;
   for (std::size_t k = 1; k < x.size(); ++k) {
     total += 100 * std::pow(x[k] - x[k - 1] * x[k - 1], 2) + std::pow(1 - x[k - 1], 2);
@@ -39,218 +32,246 @@ double rosenbrock(Numbers x, Rows /*rows*/) {
   return total;
 }
 
-/// A portfolio with its driver.
-struct Driven {
-  Driven(const SearchSetup& setup, const SearchDriver::Function& function, const Parts& parts = {})
-      : search(make_portfolio(setup, parts)), driver(*search, setup.goal, function) {}
+/// One run of the portfolio. A test may change the space before it runs.
+struct PortfolioRun {
+  PortfolioRun(const Box& box, const PlainFunction& function, Settings given)
+      : settings(std::move(given)),
+        problem(plain_problem(box, settings, {}, [this, function](ConstRow x, Row rows) {
+          points.emplace_back(x.begin(), x.end());
+          return function(x, rows);
+        })) {}
 
-  [[nodiscard]] FieldSet saved() const {
-    FieldSet set;
-    search->state(Fields::saving(set));
-    return set;
+  Loop& prepare(const AlgorithmMaker& make = auto_maker()) {
+    return driver.emplace(problem, settings, make).loop();
+  }
+  Outcome run(const AlgorithmMaker& make = auto_maker()) {
+    if (!driver) prepare(make);
+    return driver->run();
+  }
+  bool reaches_target(const AlgorithmMaker& make = auto_maker()) {
+    return run(make).stop_reason == StopReason::target;
+  }
+  [[nodiscard]] FieldSet saved() { return driver->loop().fields(); }
+  [[nodiscard]] std::int64_t spent_by(const std::string& member) {
+    return std::get<std::int64_t>(saved().at("search/accounts/" + member + "/spent"));
   }
 
-  std::unique_ptr<Search> search;
-  SearchDriver driver;
+  Settings settings;
+  /// All that the function was called with.
+  std::vector<Vector> points;
+  Problem problem;
+  std::optional<MethodDriver> driver;
 };
 
-/// The state after so many steps, if a new search takes over from the saved one every few steps.
-FieldSet state_after(const SearchSetup& setup, const SearchDriver::Function& function, int steps,
-                     int reload_every) {
-  auto driven = std::make_unique<Driven>(setup, function);
-  for (int step = 1; step <= steps; ++step) {
-    driven->driver.step();
-    if (step % reload_every != 0) continue;
-    if (step % 2 == 0) driven->driver.ask();
-    const FieldSet set = driven->saved();
-    driven = std::make_unique<Driven>(setup, function);
-    driven->search->state(Fields::loading(set));
-  }
-  driven->driver.ask();
-  return driven->saved();
+Settings until(std::int64_t budget, double target) {
+  return {.max_evaluations = budget, .target = target};
+}
+
+/// Tells the run of a point that was evaluated elsewhere.
+void tell_known(PortfolioRun& run, const Vector& point, double value) {
+  Records known(point.size(), 1);
+  const std::span<double> row = known.add();
+  std::ranges::copy(point, row.begin() + Records::kColumns);
+  row.back() = value;
+  ASSERT_EQ(run.prepare().learn(known), 1);
 }
 
 TEST(Portfolio, SolvesValleysAndRipples) {
-  EXPECT_TRUE(Driven(setup_for(Box::cube(10, -5, 5)), rosenbrock).driver.run(30'000, 1e-10));
-  EXPECT_TRUE(Driven(setup_for(Box::cube(20, -3, 7)), rastrigin).driver.run(40'000, 1e-8));
+  EXPECT_TRUE(
+      PortfolioRun(Box::cube(10, -5, 5), plain_rosenbrock, until(30'000, 1e-10)).reaches_target());
+  EXPECT_TRUE(
+      PortfolioRun(Box::cube(20, -3, 7), plain_rastrigin, until(40'000, 1e-8)).reaches_target());
 }
 
 TEST(Portfolio, GoesOnAlikeFromItsSavedState) {
   for (const std::int64_t workers : {1, 24}) {
-    SearchSetup setup = setup_for({{-3, 2, -3, -3}, {7, 2, 7, 7}});
-    setup.workers = workers;
+    const Box box{{-3, 2, -3, -3}, {7, 2, 7, 7}};
+    const Settings settings{.max_evaluations = 30'000, .workers = workers};
+    PortfolioRun unbroken(box, plain_rastrigin, settings);
+    PortfolioRun reloaded(box, plain_rastrigin, settings);
 
-    const FieldSet unbroken = state_after(setup, rastrigin, 2500, 9999);
+    unbroken.run(as_child(auto_maker(), false));
+    reloaded.run(as_child(auto_maker(), true));
 
-    EXPECT_TRUE(state_after(setup, rastrigin, 2500, 3) == unbroken) << workers;
-    EXPECT_GT(std::get<std::int64_t>(unbroken.at("de/spent")), 0);
+    EXPECT_TRUE(reloaded.points == unbroken.points) << workers;
+    for (const char* member : {"local", "scan", "focused-cma", "de", "l-srtde"}) {
+      EXPECT_GT(unbroken.spent_by(member), 0) << member;
+    }
   }
 }
 
-TEST(Portfolio, ARoundThatKeepsSettingRecordsLeavesRoomForTheOthers) {
+TEST(Portfolio, ARestartThatKeepsGainingLeavesRoomForTheOthers) {
   // CMA-ES crawls along the groove of Beyer and Finck's HappyCat.
-  const auto happy_cat = [](Numbers x, Rows /*rows*/) {
-    const double squares = std::inner_product(x.begin(), x.end(), x.begin(), 0.0);
+  const auto happy_cat = [](ConstRow x, Row /*rows*/) {
     const double sum = std::accumulate(x.begin(), x.end(), 0.0);
-    return std::pow(std::abs(squares - 10), 0.25) + (squares / 2 + sum) / 10;
+    return std::pow(std::abs(dot(x, x) - 10), 0.25) + (dot(x, x) / 2 + sum) / 10;
   };
-  Driven driven(setup_for(Box::cube(10, -4, 6)), happy_cat);
+  PortfolioRun run(Box::cube(10, -4, 6), happy_cat, {.max_evaluations = 100'000});
 
-  driven.driver.run(100'000, -kInfinity);
+  run.run();
 
-  for (const auto& [name, field] : driven.saved()) {
-    if (!name.ends_with("/progress/points")) continue;
+  for (const auto& [name, field] : run.saved()) {
+    if (!name.starts_with("search/") || !name.ends_with("/progress/points")) continue;
     EXPECT_LT(std::get<std::int64_t>(field), 45'000) << name;
   }
-  EXPECT_GT(std::get<std::int64_t>(driven.saved().at("l-srtde/spent")), 0);
+  EXPECT_GT(run.spent_by("l-srtde"), 0);
 }
 
 TEST(Portfolio, GivesTheSameBitsWithEachInstructionSet) {
-  std::optional<FieldSet> first;
+  std::optional<std::vector<Vector>> first;
   for (const Simd simd : each_simd()) {
-    const FieldSet set =
-        state_after(setup_for(Box::cube(5, -3, 7), {.simd = simd}), rastrigin, 1500, 9999);
+    PortfolioRun run(Box::cube(5, -3, 7), plain_rastrigin,
+                     {.max_evaluations = 30'000, .simd = simd});
+    run.run();
     // The portable code has no fused multiply-add.
     if (simd == Simd::portable) continue;
-    EXPECT_TRUE(set == first.value_or(set));
-    first = set;
+    EXPECT_TRUE(run.points == first.value_or(run.points));
+    first = run.points;
   }
 }
 
 TEST(Portfolio, LoadsAStateThatLacksAMemberButNotOneOfAnotherDimension) {
-  Driven earlier(setup_for(Box::cube(3, -3, 7)), rastrigin);
-  earlier.driver.run(300);
+  PortfolioRun earlier(Box::cube(3, -3, 7), plain_rastrigin, {.steps = 0});
+  earlier.prepare().keep_snapshots();
+  earlier.run();
   FieldSet set = earlier.saved();
-  std::erase_if(set, [](const auto& field) { return field.first.starts_with("scan/"); });
-  Driven later(setup_for(Box::cube(3, -3, 7)), rastrigin);
+  std::erase_if(set,
+                [](const auto& field) { return field.first.starts_with("search/accounts/scan/"); });
+  PortfolioRun later(Box::cube(3, -3, 7), plain_rastrigin, until(20'000, 1e-8));
+  PortfolioRun wider(Box::cube(4, -3, 7), plain_rastrigin, {});
 
-  later.search->state(Fields::loading(set));
+  later.prepare().load({set, {}, {}}, true);
 
-  EXPECT_TRUE(later.driver.run(20'000, 1e-8));
-  EXPECT_THROW(make_portfolio(setup_for(Box::cube(4, -3, 7)))->state(Fields::loading(set)),
-               InputError);
+  EXPECT_TRUE(later.reaches_target());
+  EXPECT_THROW(wider.prepare().load({set, {}, {}}, true), InputError);
 }
 
 TEST(Portfolio, KeepsItsStateLinearInALargeDimension) {
-  constexpr std::size_t kDim = 10'000;
-  Driven driven(setup_for(Box::cube(kDim, -2, 8)), sphere_at_one);
-  driven.driver.step();
-  const Score at_first = driven.driver.best;
+  constexpr std::size_t kLargeDim = 10'000;
+  const Box box = Box::cube(kLargeDim, -2, 8);
+  const double at_first = PortfolioRun(box, sphere_at_one, {.steps = 0}).run().best_value;
+  PortfolioRun run(box, sphere_at_one, {.steps = 20});
 
-  for (int step = 0; step < 20; ++step) driven.driver.step();
+  const Outcome outcome = run.run();
 
-  EXPECT_LT(driven.driver.best, at_first);
-  EXPECT_LT(pack_fields(driven.saved()).size(), 10 * kDim * sizeof(double));
+  FieldSet own = run.saved();
+  std::erase_if(own, [](const auto& field) { return !field.first.starts_with("search/"); });
+  EXPECT_LT(outcome.best_value, at_first);
+  EXPECT_GT(pack_fields(own).size(), kLargeDim * sizeof(double));
+  EXPECT_LT(pack_fields(own).size(), 10 * kLargeDim * sizeof(double));
 }
 
 TEST(Portfolio, FixedCoordinatesCostNothing) {
-  Driven plain(setup_for(Box::cube(2, -5, 5)), sphere_at_one);
-  Driven padded(setup_for({{1, -5, 1, 1, -5}, {1, 5, 1, 1, 5}}), sphere_at_one);
+  const Outcome plain = PortfolioRun(Box::cube(2, -5, 5), sphere_at_one, until(9999, 1e-12)).run();
+  const Outcome padded =
+      PortfolioRun({{1, -5, 1, 1, -5}, {1, 5, 1, 1, 5}}, sphere_at_one, until(9999, 1e-12)).run();
 
-  plain.driver.run(9999, 1e-12);
-  padded.driver.run(9999, 1e-12);
-
-  EXPECT_EQ(padded.driver.evaluations, plain.driver.evaluations);
-  EXPECT_EQ(padded.driver.best, plain.driver.best);
+  EXPECT_EQ(padded.evaluations, plain.evaluations);
+  EXPECT_EQ(padded.best_value, plain.best_value);
 }
 
 TEST(Portfolio, LeavesTheBoxWhereTheWallsAreWider) {
-  SearchSetup setup = setup_for({{-9, 50, -9, 1}, {-8, 51, -8, 3}});
-  setup.domain.walls = {{-1e100, -1e100, -1e100, 0}, {1e100, 1e100, 0.5, 1e100}};
-  Driven driven(setup, sphere_at_one);
+  PortfolioRun run({{-9, 50, -9, 1}, {-8, 51, -8, 3}}, sphere_at_one, until(5000, 0.25 + 1e-12));
+  run.problem.space.walls = {{-1e100, -1e100, -1e100, 0}, {1e100, 1e100, 0.5, 1e100}};
 
-  EXPECT_TRUE(driven.driver.run(5000, 0.25 + 1e-12));
-  EXPECT_LE(driven.driver.best_point[2], 0.5);
+  const Outcome outcome = run.run();
+
+  EXPECT_EQ(outcome.stop_reason, StopReason::target);
+  EXPECT_LE(outcome.best_point[2], 0.5);
 }
 
 TEST(Portfolio, AsksForTheGuessFirst) {
-  SearchSetup setup = setup_for(Box::cube(2, -5, 5));
-  setup.guess = {0.3, -4.9};
-  std::vector<double> first(2);
+  for (const bool noisy : {false, true}) {
+    PortfolioRun run(Box::cube(2, -5, 5), sphere_at_one,
+                     {.guess = {0.3, -4.9}, .steps = 0, .noisy = noisy});
 
-  make_portfolio(setup)->ask()->points.read_point(0, first.data());
+    run.run();
 
-  EXPECT_EQ(first, setup.guess);
+    EXPECT_EQ(run.points.at(0), run.settings.guess);
+  }
 }
 
-TEST(Portfolio, RefinesAPointThatItLearnsOrTakesOver) {
-  const auto needle = [](Numbers x, Rows rows) { return std::min(sphere_at_one(x, rows), 1.0); };
-  const SearchSetup setup = setup_for(Box::cube(10, -9, 2));
-  const std::vector<double> near(10, 1.1);
-  BlockBuffer points(10, 1);
-  BlockBuffer energies(1, 1);
-  points.view().write_point(0, near.data());
-  energies.view().data[0] = needle(near, {});
-  Driven learnt(setup, needle);
-  Driven taken(setup, needle);
+TEST(Portfolio, RefinesAKnownPoint) {
+  const auto needle = [](ConstRow x, Row rows) { return std::min(sphere_at_one(x, rows), 1.0); };
+  PortfolioRun run(Box::cube(10, -9, 2), needle, until(5000, 1e-10));
 
-  learnt.search->learn({.points = points.view(), .energies = energies.view().data});
-  taken.search->take_over(near, {needle(near, {}), 0.0}, 777);
+  tell_known(run, Vector(10, 1.1), 0.1);
 
-  EXPECT_EQ(taken.driver.ask().front().first, 777);
-  EXPECT_TRUE(learnt.driver.run(5000, 1e-10));
-  EXPECT_TRUE(taken.driver.run(5000, 1e-10));
+  EXPECT_TRUE(run.reaches_target());
 }
 
-SearchSetup noisy_choices(std::uint64_t seed) {
-  SearchSetup setup = setup_for(Box::cube(2, -0.5, 5.5), {.seed = seed, .noisy = true});
-  setup.kinds = {Coordinate::choice, Coordinate::choice};
-  setup.size = 36;
-  return setup;
+TEST(Portfolio, StartsFromTheBetterOfTheGuessAndAKnownPoint) {
+  const Vector near{1.5, 1.5};
+  const Vector far{-4, -4};
+  for (const auto& [guess, known] : {std::pair(near, far), std::pair(far, near)}) {
+    PortfolioRun run(Box::cube(2, -5, 5), sphere_at_one, {.guess = guess, .max_evaluations = 4});
+    tell_known(run, known, sphere_at_one(known, {}));
+
+    run.run();
+
+    ASSERT_EQ(run.points.size(), 4);
+    EXPECT_EQ(run.points[0], guess);
+    for (std::size_t i = 1; i < run.points.size(); ++i) {
+      EXPECT_LT(std::hypot(run.points[i][0] - near[0], run.points[i][1] - near[1]), 0.1);
+    }
+  }
 }
 
-/// The multiples of 0.2 in a scattered order, with 0 at (0, 0), under noise between -0.5 and 0.5.
-double scattered_under_noise(Numbers x, Draws& noise) {
-  const auto number = std::lround(x[0]) + 6 * std::lround(x[1]);
-  return 0.2 * static_cast<double>(number * 23 % 36) + noise.uniform() - 0.5;
-}
+/// Two choices of six. Their values are the multiples of 0.2 in a scattered order, with 0 at (0,
+/// 0), under noise between -0.5 and 0.5.
+struct NoisyChoices : PortfolioRun {
+  explicit NoisyChoices(std::uint64_t seed)
+      : PortfolioRun(
+            Box::cube(2, -0.5, 5.5),
+            [noise = Draws({seed, Purpose::evaluation})](ConstRow x, Row /*rows*/) mutable {
+              const auto number = std::lround(x[0]) + 6 * std::lround(x[1]);
+              return 0.2 * static_cast<double>(number * 23 % 36) + noise.uniform() - 0.5;
+            },
+            {.seed = seed, .max_evaluations = 800, .noisy = true}) {
+    problem.space.kinds = {Coordinate::choice, Coordinate::choice};
+    problem.space.size = 36;
+  }
+};
 
-SearchSetup tiny_open_box() {
-  SearchSetup setup = setup_for({{-1e-20, -3}, {1e-20, 3}});
-  setup.domain.walls = Box::cube(2, -1e20, 1e20);
-  return setup;
-}
+struct TinyOpenBox : PortfolioRun {
+  TinyOpenBox() : PortfolioRun({{-1e-20, -3}, {1e-20, 3}}, sphere_at_one, until(3000, 1e-10)) {
+    problem.space.walls = Box::cube(2, -1e20, 1e20);
+  }
+};
 
-TEST(Portfolio, ARaceTellsTheBestOfAFewNoisyChoicesApart) {
-  const auto successes = [](const Parts& parts) {
+TEST(Portfolio, RacingTellsTheBestOfAFewNoisyChoicesApart) {
+  const auto successes = [](const PortfolioParts& parts) {
+    const auto is_zero = [](double x) { return std::lround(x) == 0; };
     int count = 0;
     for (std::uint64_t seed = 1; seed <= 20; ++seed) {
-      Draws noise({seed, Purpose::evaluation});
-      const auto function = [&](Numbers x, Rows /*rows*/) {
-        return scattered_under_noise(x, noise);
-      };
-      Driven driven(noisy_choices(seed), function, parts);
-      driven.driver.run(800, -kInfinity);
-      const auto is_zero = [](double x) { return std::lround(x) == 0; };
-      count += std::ranges::all_of(driven.search->consensus(), is_zero) ? 1 : 0;
+      NoisyChoices run(seed);
+      run.run(auto_maker(parts));
+      count += std::ranges::all_of(run.driver->loop().consensus_point(), is_zero) ? 1 : 0;
     }
     return count;
   };
 
   EXPECT_EQ(successes({}), 20);
-  EXPECT_LT(successes(parts_without("race")), 15);
+  EXPECT_LT(successes(portfolio_without("racing")), 15);
 }
 
-TEST(Portfolio, ALadderLeadsOutOfABoxThatIsTooSmallToShowASlope) {
-  EXPECT_TRUE(Driven(tiny_open_box(), sphere_at_one).driver.run(3000, 1e-10));
-  EXPECT_FALSE(
-      Driven(tiny_open_box(), sphere_at_one, parts_without("ladder")).driver.run(3000, 1e-10));
+TEST(Portfolio, BracketingLeadsOutOfABoxThatIsTooSmallToShowASlope) {
+  EXPECT_TRUE(TinyOpenBox().reaches_target());
+  EXPECT_FALSE(TinyOpenBox().reaches_target(auto_maker(portfolio_without("bracketing"))));
 }
 
-TEST(Portfolio, ARaceAndALadderGoOnAlikeFromTheirSavedState) {
-  const auto raced = [](int reload_every) {
-    Draws noise({1, Purpose::evaluation});
-    const auto function = [&](Numbers x, Rows /*rows*/) { return scattered_under_noise(x, noise); };
-    return state_after(noisy_choices(1), function, 60, reload_every);
+TEST(Portfolio, RacingAndBracketingGoOnAlikeFromTheirSavedState) {
+  const auto expect_alike = [](PortfolioRun&& unbroken, PortfolioRun&& reloaded,
+                               const char* member) {
+    unbroken.run(as_child(auto_maker(), false));
+    reloaded.run(as_child(auto_maker(), true));
+    EXPECT_TRUE(reloaded.points == unbroken.points) << member;
+    EXPECT_GT(unbroken.spent_by(member), 0) << member;
   };
-  const SearchSetup tiny = tiny_open_box();
-  const FieldSet climbed = state_after(tiny, sphere_at_one, 150, 9999);
 
-  EXPECT_TRUE(raced(3) == raced(9999));
-  EXPECT_GT(std::get<std::int64_t>(raced(9999).at("race/spent")), 0);
-  EXPECT_TRUE(state_after(tiny, sphere_at_one, 150, 3) == climbed);
-  EXPECT_GT(std::get<std::int64_t>(climbed.at("ladder/spent")), 0);
+  expect_alike(NoisyChoices(1), NoisyChoices(1), "racing");
+  expect_alike(TinyOpenBox(), TinyOpenBox(), "bracketing");
 }
 
 }  // namespace
-}  // namespace kbo::portfolio
+}  // namespace kbo

@@ -95,8 +95,9 @@ Scheduler::Child& Scheduler::start(std::size_t account, std::int64_t variant) {
 
 /// Charges the child's account for its new points, and removes the child if it has ended.
 void Scheduler::settle(Child& child) {
-  const std::int64_t asked = child.context.progress().points_asked;
-  accounts_[child.origin.account].spent += asked - std::exchange(child.charged, asked);
+  // Unlike the child's own count, the scheduler's includes the points that fill up a fixed batch.
+  const std::int64_t asked = context_->progress().points_asked;
+  accounts_[child.origin.account].spent += asked - std::exchange(charged_, asked);
   if (!child.step.is_done() || child.step.take()) return;
   note_end(child);
   children_.remove_if([ended = &child](const Child& each) { return &each == ended; });
@@ -104,6 +105,7 @@ void Scheduler::settle(Child& child) {
 
 void Scheduler::state(const Fields& fields) {
   fields("next_id", next_id_);
+  fields("charged", charged_);
   for (Account& account : accounts_) {
     const Fields group = fields.group("accounts").group(account.name);
     group("spent", account.spent);
@@ -125,7 +127,6 @@ void Scheduler::state(const Fields& fields) {
     group("earlier_best", origin.earlier_best);
     Child& child = fields.is_loading() ? children_.emplace_back(*context_, origin) : *next++;
     group("progress", child.context);
-    child.charged = child.context.progress().points_asked;
     if (fields.is_loading()) child.algorithm = make(child);
     group("method", *child.algorithm);
   }

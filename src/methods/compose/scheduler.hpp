@@ -60,8 +60,6 @@ class Scheduler : public Algorithm {
     Context context;
     std::unique_ptr<Algorithm> algorithm;
     Task<bool> step;
-    /// The points of `context` that its account has been charged for.
-    std::int64_t charged = 0;
   };
 
   /// `context` is the one that step() will get, and must outlive the scheduler. It plans for
@@ -107,6 +105,8 @@ class Scheduler : public Algorithm {
   std::vector<Account> accounts_;
   std::list<Child> children_;
   std::int64_t next_id_ = 0;
+  /// The points that the accounts have been charged for.
+  std::int64_t charged_ = 0;
 };
 
 }  // namespace kbo

@@ -55,6 +55,10 @@ Sequence make_sequence(const Problem& problem, const Settings& settings, const C
   }
   Setup& search = add(method.has_swarm || settings.minima ? View::all : View::free,
                       make_search ? std::move(make_search) : method.make);
+  // A caller who gives the number of particles, and no workers, sizes its buffers by it.
+  if (!settings.workers && !settings.minima) {
+    search.batch_size = static_cast<std::size_t>(settings.particles.value_or(0));
+  }
   // A swarm is divided among the ranks, unless one cache must serve all of it.
   if (method.has_swarm && !sequence.remembers_points) search.ranks = ranks;
   if (settings.particles) {

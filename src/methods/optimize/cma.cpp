@@ -10,7 +10,7 @@
 #include "simd/random.hpp"
 #include "simd/rows.hpp"
 
-namespace kbo::portfolio {
+namespace kbo {
 namespace {
 
 /// A sample is worked through in pieces of this many points and, without correlations, rows.
@@ -44,11 +44,12 @@ std::vector<double> rank_weights(std::size_t count) {
   return weights;
 }
 
-Cma::Cma(const Shared& shared, std::size_t lambda, const Extent& extent)
-    : shared_(shared),
-      dim_(shared.dim()),
+Cma::Cma(const Setup& setup, std::size_t lambda, const Extent& extent, CmaOptions options)
+    : setup_(setup),
+      options_(options),
+      dim_(setup.dim()),
       lambda_(lambda),
-      is_mirrored_(shared.parts.mirroring && lambda <= kLargestSmallPopulation),
+      is_mirrored_(options.mirroring && lambda <= kLargestSmallPopulation),
       weights_(rank_weights(lambda)),
       mean_(extent.centre),
       widths_(extent.widths),
@@ -64,11 +65,12 @@ Cma::Cma(const Shared& shared, std::size_t lambda, const Extent& extent)
       stretch_(dim_),
       partial_(kLargestCorrelatedDim + 1) {
   for (std::size_t k = 0; k < dim_; ++k)
-    mean_[k] = Fold(shared.setup.domain, k).onto_line(mean_[k]);
+    mean_[k] = BoundTransform(setup.domain, k).onto_line(mean_[k]);
   set_rates();
 }
 
-// Akimoto and Hansen's defaults, but for the named factors.
+// Akimoto and Hansen's defaults, but for the named factors, which are tuned on the suites of
+// docs/comparison.md.
 void Cma::set_rates() {
   constexpr double kCorrelationBoost = 1.5;
   constexpr double kMostWidthRate = 0.1;
@@ -86,7 +88,7 @@ void Cma::set_rates() {
         std::min((mueff_ + 1 / mueff_ - 2 + lambda / (2 * lambda + 10)) * c1, 1 - c1);
     const double negative_share = std::min(1 + c1 / cmu, 1 + 2 * negative_mueff / (mueff_ + 2));
     const double capped = std::min(1.0, most / (c1 + cmu));
-    return Rates{capped * c1, capped * cmu, shared_.parts.active_update ? negative_share : 0.0};
+    return Rates{capped * c1, capped * cmu, options_.active_update ? negative_share : 0.0};
   };
   width_rates_ = rates_for(d, 1.0, kMostWidthRate);
   correlation_rates_ = rates_for(d * (d + 1) / 2, kCorrelationBoost, kMostCorrelationRate);
@@ -103,12 +105,12 @@ void Cma::set_rates() {
 }
 
 void Cma::start_correlations() {
-  correlations_.emplace(dim_, shared_.setup.settings.simd);
+  correlations_.emplace(dim_, setup_.settings.simd);
   set_rates();
 }
 
 void Cma::draw_noise(const Stream& stream) {
-  const Simd simd = shared_.setup.settings.simd;
+  const Simd simd = setup_.settings.simd;
   const std::size_t stride = squares_.size();
   if (!is_mirrored_) return fill_noise(simd, NoiseDistribution::normal, stream, 0, noise_);
   // Only one of each pair is drawn, and the rows are then spread out from the last one down.
@@ -135,7 +137,7 @@ void Cma::draw_noise(const Stream& stream) {
 
 template <class Visitor>
 void Cma::for_each_piece(bool is_fresh, Visitor visit) {
-  const Simd simd = shared_.setup.settings.simd;
+  const Simd simd = setup_.settings.simd;
   const std::size_t most_rows = correlations_ ? dim_ : std::min(dim_, kPieceRows);
   const bool is_cached = !is_fresh && most_rows == dim_ && lambda_ <= kTileLanes;
   const std::size_t room = most_rows * std::min(kTileLanes, squares_.size());
@@ -161,12 +163,12 @@ void Cma::sample(const Stream& stream, const Block& points) {
   std::ranges::fill(squares_, 0.0);
   for_each_piece(
       true, [&](std::size_t first, std::size_t lane, const Block& /*z*/, const Block& y) {
-        place_offsets(shared_.setup.settings.simd, shared_.setup.domain, first, mean_.data(),
-                      widths_.data(), y, {points.data + lane, dim_, y.count, points.stride});
+        place_offsets(setup_.settings.simd, setup_.domain, first, mean_.data(), widths_.data(), y,
+                      {points.data + lane, dim_, y.count, points.stride});
       });
 }
 
-void Cma::update(const PointBatch& batch, std::span<const std::uint32_t> order,
+void Cma::update(const Results& results, std::span<const std::uint32_t> order,
                  double least_growth) {
   // On a plateau the ranks say nothing, and only a wider distribution can find its edge.
   constexpr double kPlateauGrowth = 0.3;
@@ -175,10 +177,10 @@ void Cma::update(const PointBatch& batch, std::span<const std::uint32_t> order,
   constexpr std::size_t kSquaredDimsPerSeparableGeneration = 8;
 
   generation_ += 1;
-  const bool is_flat = batch.score(order[order.size() / 2]) == batch.score(order[0]);
+  const bool is_flat = results.score(order[order.size() / 2]) == results.score(order[0]);
   // A failed evaluation attracts nothing.
   std::size_t usable = order.size();
-  while (usable > 0 && batch.score(order[usable - 1]) == Score{}) --usable;
+  while (usable > 0 && results.score(order[usable - 1]) == Score{}) --usable;
   double growth = is_flat ? kPlateauGrowth : 0.0;
   const Mass mass = weigh(order, usable);
   if (mass.positive > 0.0) {
@@ -188,13 +190,13 @@ void Cma::update(const PointBatch& batch, std::span<const std::uint32_t> order,
       correlations_->decay(1 - rates.c1 - rates.cmu * net_weight);
     }
     add_moments();
-    growth += follow(mass);
-    if (shared_.parts.diagonal_decoding) learn_widths();
+    growth += update_paths(mass);
+    if (options_.diagonal_decoding) learn_widths();
     if (correlations_) learn_correlations();
   }
   scale_widths(std::exp(std::clamp(growth, least_growth, kMostGrowth)),
                is_flat ? 2 * kWidest : kWidest);
-  if (!correlations_ && shared_.parts.correlations && dim_ > 1 && dim_ <= kLargestCorrelatedDim &&
+  if (!correlations_ && options_.correlations && dim_ > 1 && dim_ <= kLargestCorrelatedDim &&
       static_cast<std::size_t>(generation_) >= dim_ * dim_ / kSquaredDimsPerSeparableGeneration) {
     start_correlations();
   }
@@ -231,7 +233,7 @@ Cma::Mass Cma::weigh(std::span<const std::uint32_t> order, std::size_t usable) {
 }
 
 void Cma::add_moments() {
-  const Simd simd = shared_.setup.settings.simd;
+  const Simd simd = setup_.settings.simd;
   for (auto* sums : {&z_sum_, &y_sum_, &stretch_}) std::ranges::fill(*sums, 0.0);
   for_each_piece(false, [&](std::size_t first, std::size_t lane, const Block& z, const Block& y) {
     const auto add_up = [&](const Block& rows, const auto& weights, std::vector<double>& sums) {
@@ -251,7 +253,7 @@ void Cma::add_moments() {
 }
 
 // Cumulative step-size adaptation (Hansen and Ostermeier, 2001).
-double Cma::follow(const Mass& mass) {
+double Cma::update_paths(const Mass& mass) {
   constexpr double kLeastSquaredMass = 1e-9;
   // Under random ranks, this gives each coordinate of a path variance 1.
   const auto gain_for = [&](double rate) {
@@ -308,7 +310,7 @@ void Cma::learn_correlations() {
 }
 
 void Cma::scale_widths(double factor, double most) {
-  const Box& walls = shared_.setup.domain.walls;
+  const Box& walls = setup_.domain.walls;
   for (std::size_t k = 0; k < dim_; ++k) {
     widths_[k] = std::min(widths_[k] * factor, most / 2 * (walls.upper[k] - walls.lower[k]));
   }
@@ -316,13 +318,13 @@ void Cma::scale_widths(double factor, double most) {
   // Auger, Semet and Heron, "LB+IC-CMA-ES", 2024).
   constexpr double kHighestFloor = 0.2;
   const double floor = std::min(mueff_ / static_cast<double>(dim_), kHighestFloor);
-  for (std::size_t k = 0; k < shared_.setup.kinds.size(); ++k) {
-    if (shared_.is_discrete(k)) widths_[k] = std::max(widths_[k], floor);
+  for (std::size_t k = 0; k < setup_.kinds.size(); ++k) {
+    if (is_discrete(setup_, k)) widths_[k] = std::max(widths_[k], floor);
   }
 }
 
 double Cma::centre(std::size_t k) const {
-  return Fold(shared_.setup.domain, k).into_walls(mean_[k]);
+  return BoundTransform(setup_.domain, k).into_walls(mean_[k]);
 }
 
 std::vector<double> Cma::whitening(std::size_t row_stride) const {
@@ -343,10 +345,10 @@ bool Cma::has_collapsed() const {
   constexpr double kCoarsestAtZero = 1e-15;
   bool has_real = false;
   for (std::size_t k = 0; k < dim_; ++k) {
-    if (shared_.is_discrete(k)) continue;
+    if (is_discrete(setup_, k)) continue;
     has_real = true;
     const double finest =
-        std::min(kFinestShareOfBox * shared_.setup.domain.half_width[k], kCoarsestAtZero);
+        std::min(kFinestShareOfBox * setup_.domain.half_width[k], kCoarsestAtZero);
     if (widths_[k] > kRoundingError * std::abs(mean_[k]) + finest) return false;
   }
   return has_real;
@@ -362,4 +364,4 @@ void Cma::state(const Fields& fields) {
   if (correlations_) fields("correlations", *correlations_);
 }
 
-}  // namespace kbo::portfolio
+}  // namespace kbo

@@ -7,36 +7,47 @@
 #include <vector>
 
 #include "methods/optimize/correlations.hpp"
-#include "methods/optimize/round.hpp"
+#include "methods/optimize/population.hpp"
+#include "methods/optimize/starts.hpp"
 
-namespace kbo::portfolio {
+namespace kbo {
 
 /// The weight of a point by its rank. The better half's weights are positive and add up to 1; those
 /// of the worse half add up to -1 (Hansen, "The CMA evolution strategy: a tutorial", 2016).
 std::vector<double> rank_weights(std::size_t count);
 
+/// The refinements of plain CMA-ES. Only a measurement of their worth turns one off.
+struct CmaOptions {
+  bool correlations = true;
+  bool diagonal_decoding = true;
+  bool active_update = true;
+  bool mirroring = true;
+};
+
 /// Active CMA-ES with diagonal decoding (Akimoto and Hansen, "Diagonal acceleration for covariance
 /// matrix adaptation evolution strategies", 2020). A point is
 ///
-///     fold(mean + widths * y),   y = U'z,   z ~ N(0, I),   C = U'U
+///     into_walls(mean + widths * y),   y = U'z,   z ~ N(0, I),   C = U'U
 ///
-/// where `widths` is the paper's sigma D. This is the distribution and its update; cma_round.cpp
+/// where `widths` is the paper's sigma D. This is the distribution and its update; cma_es.cpp
 /// decides where it starts and when it ends.
 class Cma {
  public:
-  /// In half-widths between the walls. A wider distribution spans a minimum and its mirror image in
-  /// the fold, and gets stuck on the wall between them.
+  /// In half-widths between the walls. A wider distribution spans a minimum and its mirror image
+  /// beyond a wall, and gets stuck on the wall between them.
   static constexpr double kWidest = 0.35;
 
-  Cma(const Shared& shared, std::size_t lambda, const Extent& extent);
+  /// `setup` must outlive the distribution.
+  Cma(const Setup& setup, std::size_t lambda, const Extent& extent, CmaOptions options = {});
 
   /// Draws a generation into `points`, which has lambda lanes.
   void sample(const Stream& stream, const Block& points);
   /// Learns from the latest sample, given its lanes from best to worst. The logarithm of the step
   /// size grows by at least `least_growth`.
-  void update(const PointBatch& batch, std::span<const std::uint32_t> order,
+  void update(const Results& results, std::span<const std::uint32_t> order,
               double least_growth = -kInfinity);
 
+  [[nodiscard]] std::size_t lambda() const { return lambda_; }
   /// Coordinate k of the mean, within the walls.
   [[nodiscard]] double centre(std::size_t k) const;
   [[nodiscard]] std::span<const double> widths() const { return widths_; }
@@ -72,12 +83,13 @@ class Cma {
   Mass weigh(std::span<const std::uint32_t> order, std::size_t usable);
   void add_moments();
   /// Moves the mean and the paths, and returns the logarithm of the factor for all widths.
-  double follow(const Mass& mass);
+  double update_paths(const Mass& mass);
   void learn_widths();
   void learn_correlations();
   void scale_widths(double factor, double most);
 
-  const Shared& shared_;
+  const Setup& setup_;
+  CmaOptions options_;
   std::size_t dim_;
   std::size_t lambda_;
   bool is_mirrored_;
@@ -91,7 +103,7 @@ class Cma {
   std::int64_t factorise_every_ = 1;
 
   std::int64_t generation_ = 0;
-  /// On the fold's line.
+  /// Before the boundary transformation.
   std::vector<double> mean_;
   std::vector<double> widths_;
   /// The evolution paths of z and of y.
@@ -115,4 +127,4 @@ class Cma {
   std::vector<double> partial_;
 };
 
-}  // namespace kbo::portfolio
+}  // namespace kbo

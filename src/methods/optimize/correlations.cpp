@@ -5,9 +5,9 @@
 
 #include "linalg/cholesky.hpp"
 #include "linalg/product.hpp"
-#include "methods/optimize/round.hpp"
+#include "methods/optimize/population.hpp"
 
-namespace kbo::portfolio {
+namespace kbo {
 
 Correlations::Correlations(std::size_t dim, Simd simd)
     : dim_(dim),
@@ -124,4 +124,4 @@ void Correlations::state(const Fields& fields) {
   sized_field(fields, "precisions", precisions_);
 }
 
-}  // namespace kbo::portfolio
+}  // namespace kbo

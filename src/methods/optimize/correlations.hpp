@@ -8,7 +8,7 @@
 #include "simd/block.hpp"
 #include "storage/fields.hpp"
 
-namespace kbo::portfolio {
+namespace kbo {
 
 /// Up to this dimension CMA-ES learns correlations, at a cost of dim^2 for each evaluation.
 inline constexpr std::size_t kLargestCorrelatedDim = 256;
@@ -66,4 +66,4 @@ class Correlations {
   AlignedVector<double> weighted_;
 };
 
-}  // namespace kbo::portfolio
+}  // namespace kbo

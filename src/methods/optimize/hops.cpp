@@ -3,8 +3,10 @@
 #include <algorithm>
 #include <cmath>
 
-namespace kbo::portfolio {
+namespace kbo {
 namespace {
+
+// The constants are tuned on the suites of docs/comparison.md.
 
 /// The first start is within this share of the region from its middle, which may be a saddle.
 constexpr double kJitter = 0.1;
@@ -63,23 +65,18 @@ double discrete_neighbour(const Setup& setup, std::size_t k, double value, Draws
 
 void Basin::state(const Fields& fields) {
   fields("point", point);
-  score_field(fields, "score", score);
+  fields("score", score);
   fields("idle", idle);
-  fields("stride", stride);
+  fields("move", move);
 }
 
-void Candidates::state(const Fields& fields) {
-  fields("points", points);
-  fields("are_by_size", are_by_size);
-  fields("are_near", are_near);
-}
-
-Candidates fresh_starts(const Shared& shared, bool is_opening, std::size_t count, Draws& draws) {
-  const Setup& setup = shared.setup;
+StartCandidates fresh_starts(const Blackboard& board, bool is_opening, std::size_t count,
+                             Draws& draws) {
+  const Setup& setup = board.setup;
   Scatter scatter(is_opening ? setup.starting_region : setup.domain.box,
-                  !is_opening && shared.parts.magnitudes, draws);
-  Candidates candidates{.are_by_size = scatter.is_by_magnitude()};
-  Vector point(shared.dim());
+                  !is_opening && board.parts.magnitudes, draws);
+  StartCandidates candidates{.are_by_size = scatter.is_by_magnitude()};
+  Vector point(board.dim());
   for (std::size_t c = 0; c < count; ++c) {
     for (std::size_t k = 0; k < point.size(); ++k) {
       point[k] = is_opening && c == 0 ? scatter.at(k, 0.5 + kJitter * (draws.uniform() - 0.5))
@@ -90,48 +87,48 @@ Candidates fresh_starts(const Shared& shared, bool is_opening, std::size_t count
   return candidates;
 }
 
-Vector stride_between(const Basin& from, const Basin& to, const Shared& shared) {
-  Vector stride(from.point.size());
+Vector move_between(const Basin& from, const Basin& to, const Setup& setup) {
+  Vector move(from.point.size());
   bool has_changed = false;
-  for (std::size_t k = 0; k < stride.size(); ++k) {
-    stride[k] = shared.is_discrete(k) ? std::round(to.point[k]) - std::round(from.point[k])
-                                      : to.point[k] - from.point[k];
-    if (!shared.is_discrete(k) || stride[k] == 0.0) continue;
-    if (shared.setup.kinds[k] == Coordinate::choice) return {};
+  for (std::size_t k = 0; k < move.size(); ++k) {
+    move[k] = is_discrete(setup, k) ? std::round(to.point[k]) - std::round(from.point[k])
+                                    : to.point[k] - from.point[k];
+    if (!is_discrete(setup, k) || move[k] == 0.0) continue;
+    if (setup.kinds[k] == Coordinate::choice) return {};
     has_changed = true;
   }
-  return has_changed ? stride : Vector();
+  return has_changed ? move : Vector();
 }
 
-Candidates stride_from(const Basin& base, const Shared& shared) {
-  const Box& walls = shared.setup.domain.walls;
+StartCandidates pattern_move(const Basin& base, const Box& walls) {
   Vector point = base.point;
   for (std::size_t k = 0; k < point.size(); ++k) {
-    point[k] = std::clamp(point[k] + 2 * base.stride[k], walls.lower[k], walls.upper[k]);
+    point[k] = std::clamp(point[k] + 2 * base.move[k], walls.lower[k], walls.upper[k]);
   }
-  Candidates candidates{.are_by_size = true, .are_near = true};
+  StartCandidates candidates{.are_by_size = true, .are_near = true};
   candidates.points.append(point);
   return candidates;
 }
 
-Candidates hops_from(const Basin& base, const Shared& shared, std::size_t count, Draws& draws) {
+StartCandidates hops_from(const Basin& base, const Blackboard& board, std::size_t count,
+                          Draws& draws) {
   std::vector<std::size_t> discrete;
-  for (std::size_t k = 0; k < shared.dim(); ++k) {
-    if (shared.is_discrete(k)) discrete.push_back(k);
+  for (std::size_t k = 0; k < board.dim(); ++k) {
+    if (is_discrete(board.setup, k)) discrete.push_back(k);
   }
-  const bool is_discrete = !discrete.empty() && draws.uniform() < kDiscrete;
-  const bool is_idle = !base.idle.empty() && draws.uniform() < kIdle;
-  if (is_discrete) count = std::max<std::size_t>(count, discrete.size());
-  Scatter scatter(shared.setup.domain.box, shared.parts.magnitudes, draws);
-  Candidates candidates{.are_by_size = true, .are_near = is_discrete};
+  const bool changes_discrete = !discrete.empty() && draws.uniform() < kDiscrete;
+  const bool changes_idle = !base.idle.empty() && draws.uniform() < kIdle;
+  if (changes_discrete) count = std::max<std::size_t>(count, discrete.size());
+  Scatter scatter(board.setup.domain.box, board.parts.magnitudes, draws);
+  StartCandidates candidates{.are_by_size = true, .are_near = changes_discrete};
   for (std::size_t c = 0; c < count; ++c) {
     Vector point = base.point;
-    if (is_discrete) {
+    if (changes_discrete) {
       do {
         const std::size_t k = discrete[draws.below(discrete.size())];
-        point[k] = discrete_neighbour(shared.setup, k, base.point[k], draws);
+        point[k] = discrete_neighbour(board.setup, k, base.point[k], draws);
       } while (draws.uniform() < kAnother);
-    } else if (is_idle) {
+    } else if (changes_idle) {
       for (const std::size_t k : base.idle) point[k] = scatter.draw(k);
     } else {
       const std::size_t forced = draws.below(point.size());
@@ -144,4 +141,4 @@ Candidates hops_from(const Basin& base, const Shared& shared, std::size_t count,
   return candidates;
 }
 
-}  // namespace kbo::portfolio
+}  // namespace kbo

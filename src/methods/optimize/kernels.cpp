@@ -17,9 +17,6 @@ HWY_BEFORE_NAMESPACE();
 namespace kbo::HWY_NAMESPACE {
 namespace {
 
-using portfolio::Fold;
-using portfolio::Mutations;
-
 void widen_kernel(const float* noise, Block out, double* squares) {
   for (std::size_t lane = 0; lane < out.stride; lane += 2 * kLanes) {
     std::array<Doubles, 2> sums = {hn::Zero(f64), hn::Zero(f64)};
@@ -44,38 +41,38 @@ void entries_kernel(Block a, Block b, Block out) {
   }
 }
 
-/// Fold::into_walls for a margin above 0, but for the clamp.
-HWY_INLINE Doubles folded(const Fold& fold, Doubles t) {
-  const double span = fold.upper - fold.lower + 2 * fold.margin;
-  const Doubles origin = splat(fold.near() - fold.inward() * fold.margin);
+/// BoundTransform::into_walls for a margin above 0, but for the clamp.
+HWY_INLINE Doubles transformed(const BoundTransform& transform, Doubles t) {
+  const double span = transform.upper - transform.lower + 2 * transform.margin;
+  const Doubles origin = splat(transform.near() - transform.inward() * transform.margin);
   const Doubles turns = hn::Round((t - origin) * splat(0.5 / span));
   const Doubles from_near = hn::Abs(hn::NegMulAdd(turns, splat(2 * span), t - origin));
   const Doubles from_far = splat(span) - from_near;
-  const Doubles bend = splat(0.25 * fold.inward() / fold.margin);
-  const Doubles zone = splat(2 * fold.margin);
-  const Doubles beyond =
-      hn::IfThenElse(from_far < zone, hn::NegMulAdd(from_far * bend, from_far, splat(fold.far())),
-                     hn::MulAdd(splat(fold.inward()), from_near, origin));
+  const Doubles bend = splat(0.25 * transform.inward() / transform.margin);
+  const Doubles zone = splat(2 * transform.margin);
+  const Doubles beyond = hn::IfThenElse(
+      from_far < zone, hn::NegMulAdd(from_far * bend, from_far, splat(transform.far())),
+      hn::MulAdd(splat(transform.inward()), from_near, origin));
   return hn::IfThenElse(from_near < zone,
-                        hn::MulAdd(from_near * bend, from_near, splat(fold.near())), beyond);
+                        hn::MulAdd(from_near * bend, from_near, splat(transform.near())), beyond);
 }
 
 void place_kernel(const Domain& domain, std::size_t first, const double* mean, const double* widths,
                   Block offsets, Block out) {
   for (std::size_t row = 0; row < offsets.dim; ++row) {
     const std::size_t k = first + row;
-    const Fold fold(domain, k);
+    const BoundTransform transform(domain, k);
     const Doubles middle = splat(mean[k]);
     const Doubles width = splat(widths[k]);
-    const Doubles straight_from = splat(fold.lower + fold.margin);
-    const Doubles straight_to = splat(fold.upper - fold.margin);
+    const Doubles straight_from = splat(transform.lower + transform.margin);
+    const Doubles straight_to = splat(transform.upper - transform.margin);
     for (std::size_t lane = 0; lane < offsets.count; lane += kLanes) {
       Doubles x = hn::MulAdd(width, hn::Load(f64, offsets.row(row) + lane), middle);
       const auto is_bent = hn::Or(x < straight_from, straight_to < x);
       if (!hn::AllFalse(f64, is_bent)) {
-        if (fold.margin > 0.0) x = hn::IfThenElse(is_bent, folded(fold, x), x);
-        x = hn::IfThenElse(x < splat(fold.lower), splat(fold.lower), x);
-        x = hn::IfThenElse(x > splat(fold.upper), splat(fold.upper), x);
+        if (transform.margin > 0.0) x = hn::IfThenElse(is_bent, transformed(transform, x), x);
+        x = hn::IfThenElse(x < splat(transform.lower), splat(transform.lower), x);
+        x = hn::IfThenElse(x > splat(transform.upper), splat(transform.upper), x);
       }
       hn::Store(x, f64, out.row(k) + lane);
     }
@@ -110,7 +107,7 @@ void mutation_kernel(const Box& walls, Block points, Mutations moves, Block tria
 HWY_AFTER_NAMESPACE();
 
 #if HWY_ONCE
-namespace kbo::portfolio {
+namespace kbo {
 
 void widen_noise(Simd simd, const float* noise, const Block& out, double* squares) {
   KBO_KERNEL(widen_kernel)[simd](noise, out, squares);
@@ -120,7 +117,7 @@ void multiply_entries(Simd simd, const Block& a, const Block& b, const Block& ou
   KBO_KERNEL(entries_kernel)[simd](a, b, out);
 }
 
-double Fold::into_walls(double t) const {
+double BoundTransform::into_walls(double t) const {
   if (margin == 0.0 || (t >= lower + margin && t <= upper - margin)) {
     return std::clamp(t, lower, upper);
   }
@@ -133,7 +130,7 @@ double Fold::into_walls(double t) const {
   return std::clamp(origin + inward() * from_near, lower, upper);
 }
 
-double Fold::onto_line(double x) const {
+double BoundTransform::onto_line(double x) const {
   if (x < lower + margin) return lower - margin + std::sqrt(4 * margin * (x - lower));
   if (x > upper - margin) return upper + margin - std::sqrt(4 * margin * (upper - x));
   return x;
@@ -149,5 +146,5 @@ void mutate_and_cross(Simd simd, const Box& walls, const Block& parents, const M
   KBO_KERNEL(mutation_kernel)[simd](walls, parents, mutations, trials);
 }
 
-}  // namespace kbo::portfolio
+}  // namespace kbo
 #endif

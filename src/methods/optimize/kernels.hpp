@@ -9,7 +9,7 @@
 
 // The portfolio's vector code. Each lane does its own sums in a fixed order, so the vector width
 // cannot change a result.
-namespace kbo::portfolio {
+namespace kbo {
 
 /// Copies `noise`, laid out like `out`, and adds each lane's squares to `squares` unless it is
 /// null.
@@ -21,11 +21,11 @@ void multiply_entries(Simd simd, const Block& a, const Block& b, const Block& ou
 /// Maps the whole line between the walls of one coordinate: the identity in the middle, a parabola
 /// that touches each wall, and mirror images beyond. CMA-ES lives on the line, where a minimum on a
 /// wall is a smooth minimum like any other. This is Hansen's BoundTransform, from pycma.
-struct Fold {
+struct BoundTransform {
   /// The parabolas reach this many half-widths of the box to either side of a wall.
   static constexpr double kMargin = 0.05;
 
-  Fold(const Domain& domain, std::size_t coordinate)
+  BoundTransform(const Domain& domain, std::size_t coordinate)
       : lower(domain.walls.lower[coordinate]),
         upper(domain.walls.upper[coordinate]),
         margin(kMargin * domain.half_width[coordinate]) {}
@@ -44,7 +44,8 @@ struct Fold {
   double margin;
 };
 
-/// out = fold(mean + width * offset) for the coordinates from `first` on, in the offsets' lanes.
+/// out = into_walls(mean + width * offset) for the coordinates from `first` on, in the offsets'
+/// lanes.
 void place_offsets(Simd simd, const Domain& domain, std::size_t first, const double* mean,
                    const double* widths, const Block& offsets, const Block& out);
 
@@ -67,4 +68,4 @@ struct Mutations {
 void mutate_and_cross(Simd simd, const Box& walls, const Block& parents, const Mutations& mutations,
                       const Block& trials);
 
-}  // namespace kbo::portfolio
+}  // namespace kbo

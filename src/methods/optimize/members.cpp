@@ -1,119 +1,139 @@
+// The table of the portfolio's members. Their shares are tuned on the suites of docs/comparison.md.
 #include "methods/optimize/members.hpp"
 
 #include <algorithm>
 #include <array>
 
-namespace kbo::portfolio {
+namespace kbo {
 namespace {
 
-template <int Percent>
-double fixed_share(const Shared& /*shared*/) {
-  return Percent / 100.0;
+/// One batch: the guess, and random points of the starting region.
+class OpeningSample final : public Restart {
+ public:
+  using Restart::Restart;
+
+  Task<bool> step(Context& c) override {
+    const bool holds_guess = attempt() == 0 && !setup().guess.empty();
+    BlockBuffer points(dim(), population_size(setup()));
+    draw_uniformly(points.view(), setup().starting_region, c.random(Purpose::start));
+    if (holds_guess) points.view().write_point(0, setup().guess.data());
+    const Results results = co_await c.evaluate(points.view());
+    // A guess that loses to a few random points is no better a start than they are.
+    if (holds_guess && has_gained() && results.best_lane() != 0) {
+      board().began_at_given_point = false;
+    }
+    co_return false;
+  }
+};
+
+std::unique_ptr<Restart> start_sample(const Launch& launch) {
+  return std::make_unique<OpeningSample>(launch);
 }
 
-/// For a member whose long rounds bear fruit only at their end: it waits until the run has cost
-/// about as much as one of them.
-template <int Percent, std::int64_t WaitPerDim>
-double late_share(const Shared& shared) {
-  const bool waits = shared.told < WaitPerDim * static_cast<std::int64_t>(shared.dim());
-  return waits ? 0.0 : Percent / 100.0;
+double sample_share(const Blackboard& board) {
+  return board.run.points == 0 && basin_hopping_share(board) == 0.0 ? 1.0 : 0.0;
 }
 
-double opening_share(const Shared& shared) {
-  return shared.told == 0 && local_share(shared) == 0.0 ? 1.0 : 0.0;
-}
-
-/// Many workers start all members at once, but a scan needs a good point to start from.
-double scan_share(const Shared& shared) {
-  constexpr double kShare = 0.25;
-  constexpr std::int64_t kWaitPerWorker = 200;
-  return shared.told < kWaitPerWorker * (shared.setup.workers - 1) ? 0.0 : kShare;
+double noisy_cma_share(const Blackboard& board) {
+  constexpr double kShare = 32;
+  return board.setup.settings.noisy ? kShare : 0.0;
 }
 
 /// In very many dimensions a scan takes too long to go first.
-double early_scan_share(const Shared& shared) {
+double early_scan_share(const Blackboard& board) {
   constexpr std::size_t kLargestDim = 500;
-  return shared.dim() <= kLargestDim && shared.setup.goal.constraints() == 0 ? kOneTurn : 0.0;
+  return board.dim() <= kLargestDim && board.setup.goal.constraints() == 0 ? kOneTurn : 0.0;
+}
+
+/// Many workers start all members at once, but a scan needs a good point to start from.
+double scan_share(const Blackboard& board) {
+  constexpr double kShare = 0.25;
+  constexpr std::int64_t kWaitPerWorker = 200;
+  return board.run.points < kWaitPerWorker * (board.setup.workers - 1) ? 0.0 : kShare;
+}
+
+double small_cma_share(const Blackboard& /*board*/) {
+  constexpr double kShare = 0.75;
+  return kShare;
 }
 
 /// The more dimensions, the less often a small population lands in the right basin.
-double large_cma_share(const Shared& shared) {
+double large_cma_share(const Blackboard& board) {
   constexpr double kDimsPerShare = 5;
   constexpr double kMostShare = 4;
-  return std::clamp(static_cast<double>(shared.dim()) / kDimsPerShare, 1.0, kMostShare);
+  return std::clamp(static_cast<double>(board.dim()) / kDimsPerShare, 1.0, kMostShare);
 }
 
-/// Each member first gets a turn in this order.
-constexpr auto kMembers = std::to_array<Member>({
-    {"local", local_share, start_local},
-    {"sample", opening_share, start_sample},
-    {"ladder", ladder_share, start_ladder, true},
-    {"race", race_share, start_race, true},
+double focused_cma_share(const Blackboard& board) {
+  constexpr double kShare = 1.5;
+  constexpr std::int64_t kWaitPerDim = 1000;
+  return board.is_before(kWaitPerDim) ? 0.0 : kShare;
+}
+
+// Differential evolution gains only near the end of a long restart, so it waits until the run has
+// cost about as much.
+
+double jade_share(const Blackboard& board) {
+  constexpr double kShare = 0.5;
+  constexpr std::int64_t kWaitPerDim = 5000;
+  return board.is_before(kWaitPerDim) ? 0.0 : kShare;
+}
+
+double l_srtde_share(const Blackboard& board) {
+  constexpr double kShare = 2.5;
+  constexpr std::int64_t kWaitPerDim = 2000;
+  return board.is_before(kWaitPerDim) ? 0.0 : kShare;
+}
+
+/// The members get their first turns in this order. If two recommend a point, the earlier one wins.
+constexpr auto kMembers = std::to_array<PortfolioMember>({
+    {"local", basin_hopping_share, start_basin_hopping, MemberKind::local},
+    {"sample", sample_share, start_sample},
+    {"bracketing", bracketing_share, start_bracketing, MemberKind::diminishing},
+    {"racing", racing_share, start_racing, MemberKind::diminishing},
     {"newton", newton_share, start_newton},
-    {"noisy-cma", noisy_cma_share, start_noisy_cma, true},
-    {"early-scan", early_scan_share, start_scan_if_separable, true},
-    {"small-cma", fixed_share<75>, start_small_cma},
-    {"scan", scan_share, start_scan, true},
+    {"noisy-cma", noisy_cma_share, start_noisy_cma, MemberKind::diminishing},
+    {"early-scan", early_scan_share, start_scan_if_separable, MemberKind::diminishing},
+    {"small-cma", small_cma_share, start_small_cma},
+    {"scan", scan_share, start_scan, MemberKind::diminishing},
     {"large-cma", large_cma_share, start_large_cma},
-    {"elite-cma", elite_cma_share, start_elite_cma},
-    {"de", late_share<50, 5000>, start_differential_evolution},
-    {"l-srtde", late_share<250, 2000>, start_srtde},
-    {"sweep", sweep_share, start_sweep},
+    {"focused-cma", focused_cma_share, start_focused_cma},
+    {"de", jade_share, start_jade},
+    {"l-srtde", l_srtde_share, start_l_srtde},
+    {"enumeration", enumeration_share, start_enumeration},
 });
 
-constexpr auto kSwitches = std::to_array<std::pair<std::string_view, bool Parts::*>>({
-    {"correlations", &Parts::correlations},
-    {"diagonal-decoding", &Parts::diagonal_decoding},
-    {"active-update", &Parts::active_update},
-    {"mirroring", &Parts::mirroring},
-    {"surrogate", &Parts::surrogate},
-    {"survey", &Parts::survey},
-    {"hops", &Parts::hops},
-    {"magnitudes", &Parts::magnitudes},
-    {"abandoning", &Parts::abandoning},
-    {"learning", &Parts::learning},
+constexpr auto kSwitches = std::to_array<std::pair<std::string_view, bool PortfolioParts::*>>({
+    {"correlations", &PortfolioParts::correlations},
+    {"diagonal-decoding", &PortfolioParts::diagonal_decoding},
+    {"active-update", &PortfolioParts::active_update},
+    {"mirroring", &PortfolioParts::mirroring},
+    {"surrogate", &PortfolioParts::surrogate},
+    {"trust-region", &PortfolioParts::trust_region},
+    {"hops", &PortfolioParts::hops},
+    {"magnitudes", &PortfolioParts::magnitudes},
+    {"abandoning", &PortfolioParts::abandoning},
 });
-
-class Sample : public Round {
- public:
-  explicit Sample(const Start& start)
-      : Round(start), holds_guess_(start.id == 0), points_(shared().dim(), shared().population()) {}
-
-  PointBatch ask() override {
-    draw_uniformly(points_.points(), setup().starting_region, stream(Purpose::start));
-    if (holds_guess_ && !setup().guess.empty())
-      points_.points().write_point(0, setup().guess.data());
-    return points_.batch();
-  }
-  bool tell(const PointBatch& /*batch*/) override { return false; }
-  void state(const Fields& /*fields*/) override {}
-
- private:
-  bool holds_guess_;
-  Population points_;
-};
 
 }  // namespace
 
-std::span<const Member> members() { return kMembers; }
+std::span<const PortfolioMember> portfolio_members() { return kMembers; }
 
-std::vector<std::string_view> part_names() {
+std::vector<std::string_view> portfolio_part_names() {
   std::vector<std::string_view> names;
   names.reserve(kMembers.size() + kSwitches.size());
-  for (const Member& member : kMembers) names.push_back(member.name);
+  for (const PortfolioMember& member : kMembers) names.push_back(member.name);
   for (const auto& [name, part] : kSwitches) names.push_back(name);
   return names;
 }
 
-Parts parts_without(std::string_view name) {
-  Parts parts;
-  for (const Member& member : kMembers) {
-    if (member.name == name) parts.member_left_out = member.name;
+PortfolioParts portfolio_without(std::string_view name) {
+  PortfolioParts parts;
+  for (std::size_t row = 0; row < kMembers.size(); ++row) {
+    if (kMembers[row].name == name) parts.member_left_out = row;
   }
   for (const auto& [each, part] : kSwitches) parts.*part = name != each;
   return parts;
 }
 
-std::unique_ptr<Round> start_sample(const Start& start) { return std::make_unique<Sample>(start); }
-
-}  // namespace kbo::portfolio
+}  // namespace kbo

@@ -1,62 +1,65 @@
 #pragma once
 
+// Each member's share, and how it starts. The algorithms have a file each, and members.cpp has the
+// table that makes them members.
+
 #include <memory>
+#include <span>
 
-#include "methods/optimize/round.hpp"
+#include "methods/optimize/restart.hpp"
 
-// How each member starts a round. members.cpp has the table that makes them members.
-namespace kbo::portfolio {
+namespace kbo {
 
-/// A share that is just enough for one round.
+std::span<const PortfolioMember> portfolio_members();
+
+/// A share that is just enough for one restart.
 inline constexpr double kOneTurn = 1e-12;
 
-/// One batch: the guess, and random points of the starting region.
-std::unique_ptr<Round> start_sample(const Start& start);
+// basin_hopping.cpp
+double basin_hopping_share(const Blackboard& board);
+std::unique_ptr<Restart> start_basin_hopping(const Launch& launch);
 
-/// CMA-ES with the smallest population. The first covers the starting region; the others have a
+// cma_es.cpp
+/// With the smallest population. The first restart covers the starting region; the others have a
 /// random step size, at a random place or at the best point.
-std::unique_ptr<Round> start_small_cma(const Start& start);
+std::unique_ptr<Restart> start_small_cma(const Launch& launch);
+/// Wide, at a random place, and with a population that doubles with each restart.
+std::unique_ptr<Restart> start_large_cma(const Launch& launch);
+/// Around the best point, and wide enough to span the neighbouring basins.
+std::unique_ptr<Restart> start_focused_cma(const Launch& launch);
+/// Narrow, at the best point. The member that found that point pays for it.
+std::unique_ptr<Restart> start_polish(const Launch& launch);
 /// Covers the starting region, or surrounds a good point that the user gave.
-Extent first_cma_extent(const Start& start);
-/// A wide CMA-ES at a random place, whose population doubles with each attempt.
-std::unique_ptr<Round> start_large_cma(const Start& start);
-/// CMA-ES over the region in which other rounds have done best.
-double elite_cma_share(const Shared& shared);
-std::unique_ptr<Round> start_elite_cma(const Start& start);
-/// A narrow CMA-ES that refines what another round found. It is charged to that round's member.
-std::unique_ptr<Round> start_polish(const Start& start, const Extent& extent);
-/// Its width in half-widths of the box, when nothing is known of the surroundings.
-inline constexpr double kPolishWidth = 0.003;
+Extent first_cma_extent(const Launch& launch);
 
-std::unique_ptr<Round> start_differential_evolution(const Start& start);
+// noisy_cma_es.cpp
+std::unique_ptr<Restart> start_noisy_cma(const Launch& launch);
 
-std::unique_ptr<Round> start_scan(const Start& start);
+// jade.cpp
+std::unique_ptr<Restart> start_jade(const Launch& launch);
+
+// l_srtde.cpp
+std::unique_ptr<Restart> start_l_srtde(const Launch& launch);
+
+// brent_step.cpp
+std::unique_ptr<Restart> start_scan(const Launch& launch);
 /// Ends after a few points, unless they show that the coordinates' effects add up.
-std::unique_ptr<Round> start_scan_if_separable(const Start& start);
+std::unique_ptr<Restart> start_scan_if_separable(const Launch& launch);
 
-std::unique_ptr<Round> start_srtde(const Start& start);
+// newton.cpp
+double newton_share(const Blackboard& board);
+std::unique_ptr<Restart> start_newton(const Launch& launch);
 
-/// Local searches on models: from the guess, the best point, and points drawn near it or anywhere.
-double local_share(const Shared& shared);
-/// Whether they have residuals or constraints to work with.
-bool local_leads(const Shared& shared);
-std::unique_ptr<Round> start_local(const Start& start);
+// racing.cpp
+double racing_share(const Blackboard& board);
+std::unique_ptr<Restart> start_racing(const Launch& launch);
 
-double newton_share(const Shared& shared);
-std::unique_ptr<Round> start_newton(const Start& start);
+// bracketing.cpp
+double bracketing_share(const Blackboard& board);
+std::unique_ptr<Restart> start_bracketing(const Launch& launch);
 
-double noisy_cma_share(const Shared& shared);
-std::unique_ptr<Round> start_noisy_cma(const Start& start);
+// enumeration.cpp
+double enumeration_share(const Blackboard& board);
+std::unique_ptr<Restart> start_enumeration(const Launch& launch);
 
-double race_share(const Shared& shared);
-/// Whether it has seen enough for its recommendation to count.
-bool race_leads(const Shared& shared);
-std::unique_ptr<Round> start_race(const Start& start);
-
-double ladder_share(const Shared& shared);
-std::unique_ptr<Round> start_ladder(const Start& start);
-
-double sweep_share(const Shared& shared);
-std::unique_ptr<Round> start_sweep(const Start& start);
-
-}  // namespace kbo::portfolio
+}  // namespace kbo

@@ -1,245 +1,229 @@
-// Newton's method for many workers. Each batch is a cloud of points large enough to fit a whole
+// Newton's method for many workers. Each batch is a sample set large enough to fit a whole
 // quadratic by regression (Conn, Scheinberg and Vicente, "Geometry of sample sets in
 // derivative-free optimization: polynomial regression and underdetermined interpolation", 2008).
-// The next cloud takes the shape of the model's level sets, and goes to its minimiser without
-// waiting to hear whether that is any better. So a step takes the time of one evaluation.
+// The next set takes the shape of the model's level sets, and goes to its minimiser without waiting
+// to hear whether that is any better. So a step takes the time of one evaluation. The constants are
+// tuned on the suites of docs/comparison.md.
 #include <algorithm>
+#include <array>
 #include <cmath>
-#include <numeric>
 #include <utility>
 
 #include "linalg/jacobi.hpp"
 #include "methods/optimize/members.hpp"
 #include "methods/optimize/quadratic.hpp"
-#include "methods/optimize/starts.hpp"
 
-namespace kbo::portfolio {
+namespace kbo {
 namespace {
 
-/// The first lanes lie on the line of the latest step, at these shares of it.
-constexpr std::array kSharesOfStep = {1.0, 0.25, 0.5, 0.75, 1.5, 2.5};
+/// The first lanes lie on the line of the latest move, at these shares of it.
+constexpr std::array kSharesOfMove = {1.0, 0.25, 0.5, 0.75, 1.5, 2.5};
 
 std::size_t newton_points(std::size_t dim) {
   constexpr double kPointsPerCoefficient = 1.5;
   const auto unknowns = static_cast<double>(Quadratic::coefficients(dim, Quadratic::Terms::full));
-  return kSharesOfStep.size() + static_cast<std::size_t>(kPointsPerCoefficient * unknowns);
+  return kSharesOfMove.size() + static_cast<std::size_t>(kPointsPerCoefficient * unknowns);
 }
 
-class Newton : public Round {
+class RegressionNewton final : public Restart {
  public:
-  Newton(const Start& start, const Extent& extent)
-      : Round(start),
-        dim_(shared().dim()),
+  RegressionNewton(const Launch& launch, const Extent& extent)
+      : Restart(launch),
         centre_(extent.centre),
-        step_(dim_),
-        best_point_(centre_),
-        axes_(dim_ * dim_),
-        duals_(dim_ * dim_),
-        points_(dim_, newton_points(dim_)),
-        model_(dim_, simd()) {
-    for (std::size_t k = 0; k < dim_; ++k) {
-      axes_[k * dim_ + k] = extent.widths[k];
-      duals_[k * dim_ + k] = 1 / extent.widths[k];
-    }
+        move_(dim()),
+        axes_(Matrix::diagonal(extent.widths)),
+        duals_(dim(), dim()),
+        points_(dim(), newton_points(dim())),
+        model_(dim(), simd()) {
+    for (std::size_t k = 0; k < dim(); ++k) duals_[k][k] = 1 / extent.widths[k];
   }
 
-  PointBatch ask() override {
-    const Block points = points_.points();
-    const Box& walls = domain().walls;
-    Draws draws(stream(Purpose::move_noise));
-    std::vector<double> x(dim_);
-    for (std::size_t lane = 0; lane < points.count; ++lane) {
-      x = centre_;
-      const bool is_on_line = lane < on_line();
-      if (is_on_line) add(x, kSharesOfStep[lane] - 1, step_);
-      for (std::size_t i = 0; i < dim_ && !is_on_line; ++i) {
-        add(x, 2 * draws.uniform() - 1, row(axes_, i));
-      }
-      for (std::size_t k = 0; k < dim_; ++k) {
-        points.row(k)[lane] = std::clamp(x[k], walls.lower[k], walls.upper[k]);
-      }
-    }
-    return points_.batch();
-  }
-
-  bool tell(const PointBatch& batch) override {
+  Task<bool> step(Context& c) override {
     constexpr std::int64_t kMostFailuresInRow = 4;
     constexpr double kShrinkAfterFailure = 0.35;
-    const bool has_improved = progress.idle_for == 0;
-    if (has_improved) batch.points.read_point(best_lane(batch), best_point_.data());
-    if (has_improved && fit(batch)) {
-      take_step();
+    draw_sample_set(c.random(Purpose::move_noise));
+    const Results results = co_await c.evaluate(points_.view());
+
+    if (batches_without_gain() == 0 && fit(results)) {
+      move_to_minimiser();
     } else {
-      // The cloud was too wide for a quadratic, or the step too long.
-      centre_ = best_point_;
-      std::ranges::fill(step_, 0.0);
+      // The set was too wide for a quadratic, or the move too long.
+      if (own().best < Score{}) centre_ = own().best_point;
+      std::ranges::fill(move_, 0.0);
       scale_axes(kShrinkAfterFailure);
     }
-    const auto is_finite = [](double x) { return std::isfinite(x); };
-    return progress.idle_for < kMostFailuresInRow && !gains_too_little() &&
-           std::ranges::all_of(centre_, is_finite) && std::ranges::all_of(axes_, is_finite);
+    co_return batches_without_gain() < kMostFailuresInRow && !is_too_slow_to_catch_up() &&
+        !has_overflowed();
   }
 
   void state(const Fields& fields) override {
     sized_field(fields, "centre", centre_);
-    sized_field(fields, "step", step_);
-    sized_field(fields, "best_point", best_point_);
-    sized_field(fields, "axes", axes_);
-    sized_field(fields, "duals", duals_);
-    score_field(fields, "reviewed", reviewed_);
+    sized_field(fields, "move", move_);
+    for (const auto& [name, matrix] : {std::pair("axes", &axes_), std::pair("duals", &duals_)}) {
+      fields(name, *matrix);
+      check_field_size(name, matrix->rows(), dim());
+      check_field_size(name, matrix->columns(), dim());
+    }
+    fields("reviewed", reviewed_);
   }
 
  private:
-  [[nodiscard]] std::span<const double> row(const std::vector<double>& matrix,
-                                            std::size_t i) const {
-    return std::span(matrix).subspan(i * dim_, dim_);
-  }
-  static void add(std::span<double> to, double factor, std::span<const double> from) {
-    for (std::size_t k = 0; k < to.size(); ++k) to[k] += factor * from[k];
-  }
-  static double dot(std::span<const double> a, std::span<const double> b) {
-    return std::inner_product(a.begin(), a.end(), b.begin(), 0.0);
+  [[nodiscard]] std::size_t lanes_on_line() const {
+    return dot(move_, move_) > 0.0 ? kSharesOfMove.size() : 1;
   }
 
-  [[nodiscard]] std::size_t on_line() const {
-    return dot(step_, step_) > 0.0 ? kSharesOfStep.size() : 1;
+  /// The other lanes are uniform in the parallelepiped that the axes span.
+  void draw_sample_set(const Stream& stream) {
+    const Block points = points_.view();
+    const Box& walls = domain().walls;
+    const std::size_t on_line = lanes_on_line();
+    Draws draws(stream);
+    Vector x;
+    for (std::size_t lane = 0; lane < points.count; ++lane) {
+      x = centre_;
+      if (lane < on_line) {
+        add(x, kSharesOfMove[lane] - 1, move_);
+      } else {
+        for (std::size_t i = 0; i < dim(); ++i) add(x, 2 * draws.uniform() - 1, axes_[i]);
+      }
+      for (std::size_t k = 0; k < dim(); ++k) {
+        points.row(k)[lane] = std::clamp(x[k], walls.lower[k], walls.upper[k]);
+      }
+    }
   }
 
   /// A point's distances from the centre along the axes.
-  [[nodiscard]] std::vector<double> in_frame(std::vector<double> x) const {
+  [[nodiscard]] Vector along_axes(Vector x) const {
     add(x, -1, centre_);
-    std::vector<double> u(dim_);
-    for (std::size_t i = 0; i < dim_; ++i) u[i] = dot(row(duals_, i), x);
-    return u;
+    return times(duals_, x);
   }
 
-  bool fit(const PointBatch& batch) {
-    std::vector<double> x(dim_);
+  bool fit(const Results& results) {
+    const auto excess = [&](std::size_t i) { return results.energies[i] - own().best.energy; };
     // Values are measured in their own range, so that their squares cannot overflow.
     double range = 0.0;
-    const auto excess = [&](std::size_t lane) {
-      return batch.energies[lane] - progress.best.energy;
-    };
-    for (std::size_t lane = on_line(); lane < batch.points.count; ++lane) {
+    for (std::size_t lane = lanes_on_line(); lane < results.size(); ++lane) {
       if (std::isfinite(excess(lane))) range = std::max(range, excess(lane));
     }
     model_.begin(Quadratic::Terms::full);
-    for (std::size_t lane = on_line(); lane < batch.points.count; ++lane) {
-      batch.points.read_point(lane, x.data());
-      if (std::isfinite(excess(lane))) model_.add(in_frame(x), excess(lane) / range, 1.0);
+    Vector x(dim());
+    for (std::size_t lane = lanes_on_line(); lane < results.size(); ++lane) {
+      results.points.read_point(lane, x.data());
+      if (std::isfinite(excess(lane))) model_.add(along_axes(x), excess(lane) / range, 1.0);
     }
     return model_.fit();
   }
 
-  void scale_axes(double factor) {
-    for (double& entry : axes_) entry *= factor;
-    for (double& entry : duals_) entry /= factor;
-  }
-
-  void take_step() {
+  /// Newton's step from the best point, along each eigenvector of the model's Hessian.
+  void move_to_minimiser() {
     // Curvatures below this share of the largest are lost in the model's errors.
     constexpr double kLeastCurvature = 1e-3;
     constexpr double kCurvaturePerError = 0.3;
-    // In half-widths of the cloud.
-    constexpr double kLongestStep = 5;
-    constexpr double kWidthPerStep = 0.25;
+    // In half-widths of the sample set.
+    constexpr double kLongestMove = 5;
+    constexpr double kWidthPerMove = 0.25;
     constexpr double kMostShrinking = 0.03;
     constexpr double kMostGrowth = 1.5;
 
+    const Vector& best = own().best_point;
     const Matrix hessian = model_.hessian();
     const Eigensystem eigen(hessian);
-    const std::vector<double> from = in_frame(best_point_);
-    std::vector<double> gradient(model_.gradient().begin(), model_.gradient().end());
-    for (std::size_t i = 0; i < dim_; ++i) gradient[i] += dot(hessian[i], from);
-    double largest = std::sqrt(dot(gradient, gradient)) / kLongestStep;
+    Vector gradient = times(hessian, along_axes(best));
+    add(gradient, 1.0, model_.gradient());
+    double largest = norm(gradient) / kLongestMove;
     for (const double value : eigen.values) largest = std::max(largest, std::abs(value));
     const double least = largest * std::clamp(kCurvaturePerError * std::sqrt(model_.unexplained()),
                                               kLeastCurvature, 1.0);
 
     // The new axes are the eigenvectors, scaled to the largest curvature. A negative curvature
     // counts by its size, which leads away from a saddle.
-    std::vector<double> axes(axes_.size());
-    std::vector<double> duals(axes_.size());
-    std::vector<double> weights(dim_);
-    double squares = 0.0;
-    for (std::size_t i = 0; i < dim_; ++i) {
+    Matrix axes;
+    Matrix duals;
+    Vector weights;
+    for (std::size_t i = 0; i < dim(); ++i) {
+      const ConstRow direction = eigen.vectors[i];
       const double curvature = std::max(std::abs(eigen.values[i]), least);
       const double stretch = std::sqrt(largest / curvature);
-      const std::span<const double> vector = eigen.vectors[i];
-      for (std::size_t j = 0; j < dim_; ++j) {
-        add({&axes[i * dim_], dim_}, vector[j] * stretch, row(axes_, j));
-        add({&duals[i * dim_], dim_}, vector[j] / stretch, row(duals_, j));
-      }
-      const double along =
-          std::clamp(-dot(vector, gradient) / curvature, -kLongestStep, kLongestStep);
-      weights[i] = along / stretch;
-      squares += weights[i] * weights[i];
+      axes.append(combine(axes_, scaled(direction, stretch)));
+      duals.append(combine(duals_, scaled(direction, 1 / stretch)));
+      const double length = -dot(direction, gradient) / curvature;
+      weights.push_back(std::clamp(length, -kLongestMove, kLongestMove) / stretch);
     }
     axes_ = std::move(axes);
     duals_ = std::move(duals);
 
-    centre_ = best_point_;
-    for (std::size_t i = 0; i < dim_; ++i) add(centre_, weights[i], row(axes_, i));
-    for (std::size_t k = 0; k < dim_; ++k) {
-      centre_[k] = std::clamp(centre_[k], domain().walls.lower[k], domain().walls.upper[k]);
-      step_[k] = centre_[k] - best_point_[k];
+    move_ = combine(axes_, weights);
+    for (std::size_t k = 0; k < dim(); ++k) {
+      centre_[k] = std::clamp(best[k] + move_[k], domain().walls.lower[k], domain().walls.upper[k]);
+      move_[k] = centre_[k] - best[k];
     }
-    scale_axes(std::clamp(kWidthPerStep * std::sqrt(squares), kMostShrinking, kMostGrowth));
+    scale_axes(std::clamp(kWidthPerMove * norm(weights), kMostShrinking, kMostGrowth));
   }
 
-  bool gains_too_little() {
+  void scale_axes(double factor) {
+    for (std::size_t i = 0; i < dim(); ++i) {
+      scale(axes_[i], factor);
+      scale(duals_[i], 1 / factor);
+    }
+  }
+
+  bool is_too_slow_to_catch_up() {
     constexpr std::int64_t kStepsPerReview = 6;
     constexpr double kReviewsToCatchUp = 3;
-    if (progress.age % kStepsPerReview != 0) return false;
-    const double gain = shortfall(std::exchange(reviewed_, progress.best), progress.best);
-    return gain * kReviewsToCatchUp < shortfall(progress.best, shared().best);
+    if (own().batches % kStepsPerReview != 0) return false;
+    const double gain = shortfall(std::exchange(reviewed_, own().best), own().best);
+    return gain * kReviewsToCatchUp < shortfall(own().best, run().best);
   }
 
-  std::size_t dim_;
-  /// The cloud's centre, and the step to it from the best point.
-  std::vector<double> centre_;
-  std::vector<double> step_;
-  std::vector<double> best_point_;
-  /// The cloud's half-axes, as rows; and the rows whose products with them make the identity.
-  std::vector<double> axes_;
-  std::vector<double> duals_;
+  [[nodiscard]] bool has_overflowed() const {
+    for (std::size_t i = 0; i < dim(); ++i) {
+      if (!is_finite(axes_[i])) return true;
+    }
+    return !is_finite(centre_);
+  }
+
+  /// The centre of the sample set, and the move to it from the best point.
+  Vector centre_;
+  Vector move_;
+  /// The set's half-axes, as rows; and the rows whose products with them make the identity.
+  Matrix axes_;
+  Matrix duals_;
+  /// The best score at the last review.
   Score reviewed_{};
 
-  Population points_;
+  BlockBuffer points_;
   Quadratic model_;
 };
 
+/// Later restarts take turns between the best point and a random place.
+Extent newton_extent(const Launch& launch) {
+  constexpr double kWidest = 0.2;
+  constexpr double kNarrowestShare = 0.01;
+  if (launch.attempt == 0) return opening_extent(launch, kWidest);
+  const Blackboard& board = launch.board;
+  Draws draws(launch.context.random(Purpose::restart));
+  if (launch.attempt % 2 == 0 || !board.run.best.has_value()) {
+    return random_extent(board.setup.domain, kWidest, draws);
+  }
+  return board.around_best_point(kWidest * std::pow(kNarrowestShare, draws.uniform()));
+}
+
 }  // namespace
 
-double newton_share(const Shared& shared) {
+double newton_share(const Blackboard& board) {
   constexpr double kShare = 0.5;
   // A batch may take up to this many evaluations of each worker.
   constexpr std::size_t kMostPointsPerWorker = 8;
-  const Setup& setup = shared.setup;
-  const bool is_smooth = setup.kinds.empty() && !setup.settings.noisy &&
-                         setup.goal.constraints() + setup.goal.residuals == 0;
+  const Setup& setup = board.setup;
   const auto workers = static_cast<std::size_t>(setup.workers);
-  return is_smooth && workers > 1 && setup.domain.half_width[0] > 0.0 &&
-                 shared.dim() <= kLargestQuadraticDim &&
-                 newton_points(shared.dim()) <= kMostPointsPerWorker * workers
-             ? kShare
-             : 0.0;
+  const bool is_smooth = setup.kinds.empty() && !setup.settings.noisy && !has_structure(setup);
+  const bool fits = workers > 1 && setup.dim() <= kLargestQuadraticDim &&
+                    newton_points(setup.dim()) <= kMostPointsPerWorker * workers;
+  return is_smooth && fits && setup.domain.half_width[0] > 0.0 ? kShare : 0.0;
 }
 
-std::unique_ptr<Round> start_newton(const Start& start) {
-  constexpr double kFirstWidth = 0.2;
-  constexpr double kNarrowestShare = 0.01;
-  if (start.attempt > 0) {
-    Draws draws = restart_draws(start);
-    if (start.attempt % 2 == 0 || !start.shared.best.has_value()) {
-      return std::make_unique<Newton>(start, random_extent(start.shared, kFirstWidth, draws));
-    }
-    const double width = kFirstWidth * std::pow(kNarrowestShare, draws.uniform());
-    return std::make_unique<Newton>(start, around_best_point(start.shared, width));
-  }
-  Extent extent = opening_extent(start);
-  for (double& width : extent.widths) width *= kFirstWidth;
-  return std::make_unique<Newton>(start, extent);
+std::unique_ptr<Restart> start_newton(const Launch& launch) {
+  return std::make_unique<RegressionNewton>(launch, newton_extent(launch));
 }
 
-}  // namespace kbo::portfolio
+}  // namespace kbo

@@ -1,30 +1,29 @@
 #pragma once
 
+#include <cstddef>
+#include <optional>
 #include <string_view>
 #include <vector>
 
-namespace kbo::portfolio {
+#include "methods/optimize/cma.hpp"
 
-/// What the portfolio is made of. Users get all of it; an ablation leaves one thing out.
-struct Parts {
-  /// A name from the table of members.
-  std::string_view member_left_out{};
+namespace kbo {
 
-  bool correlations = true;
-  bool diagonal_decoding = true;
-  bool active_update = true;
-  bool mirroring = true;
+/// What the portfolio is made of. Users get all of it; an ablation leaves one part out.
+struct PortfolioParts : CmaOptions {
+  /// A row of the table of members.
+  std::optional<std::size_t> member_left_out{};
+
   bool surrogate = true;
-  bool survey = true;
+  bool trust_region = true;
   bool hops = true;
   bool magnitudes = true;
   bool abandoning = true;
-  bool learning = true;
 };
 
-/// The members, and then the switches above.
-std::vector<std::string_view> part_names();
+/// The members, and then the switches.
+std::vector<std::string_view> portfolio_part_names();
 /// All parts, if none has this name.
-Parts parts_without(std::string_view name);
+PortfolioParts portfolio_without(std::string_view name);
 
-}  // namespace kbo::portfolio
+}  // namespace kbo

@@ -1,373 +1,202 @@
-// Which round gets the next evaluations, and when the run has nothing more to give. Only the latter
-// looks at a limit, so a run with a higher one passes through the same states.
+// Which member gets the next evaluations, and when the run has nothing more to give. Only the
+// latter looks at a limit, so a run with a higher limit passes through the same states. The
+// constants are tuned on the suites of docs/comparison.md.
 #include "methods/optimize/portfolio.hpp"
 
 #include <algorithm>
 #include <cmath>
-#include <list>
 #include <string>
 #include <utility>
 
-#include "methods/optimize/batches_out.hpp"
-#include "methods/optimize/fixed_batches.hpp"
-#include "methods/optimize/free_coordinates.hpp"
+#include "methods/compose/scheduler.hpp"
+#include "methods/compose/stall_rule.hpp"
 #include "methods/optimize/members.hpp"
-#include "methods/optimize/starts.hpp"
 #include "parallel/swarm.hpp"
 
-namespace kbo::portfolio {
+namespace kbo {
 namespace {
 
-/// What a member has had.
-struct Account {
-  const Member* member;
-  bool is_left_out = false;
-  /// The points asked for, and the rounds started.
-  std::int64_t spent = 0;
-  std::int64_t attempts = 0;
-};
+StallRule portfolio_stall_rule(const Context& context) {
+  constexpr std::int64_t kLeastPopulations = 500;
+  // A user who names a target expects that it can be reached.
+  constexpr std::int64_t kFactorForTarget = 10;
+  const Settings& settings = context.setup().settings;
+  return StallRule(context, kLeastPopulations * settings.particles.value_or(0),
+                   settings.target ? kFactorForTarget : 1);
+}
 
-/// A round that has not ended.
-struct Entry {
-  Account* account;
-  std::int64_t id;
-  std::int64_t attempt;
-  bool is_polish;
-  std::unique_ptr<Round> round{};
-  Key first = 0;
-  std::int64_t count = 0;
-  FixedBatches pieces{};
-
-  [[nodiscard]] bool is_ready() const { return count == 0 && !round->should_yield(); }
-};
-
-class Portfolio : public Search {
+/// Its accounts are the rows of the table of members, and its children are their restarts.
+class Portfolio final : public Scheduler {
  public:
-  Portfolio(const Setup& setup, const Parts& parts)
-      : shared_(setup, parts), anchor_(shared_.best_point), consensus_(anchor_) {
-    for (const Member& member : members()) {
-      accounts_.push_back({&member, member.name == parts.member_left_out});
-    }
+  Portfolio(Context& context, std::int64_t workers, const PortfolioParts& parts)
+      : Scheduler(context, workers, member_accounts()),
+        board_{context.setup(), parts, context.progress()},
+        stall_rule_(portfolio_stall_rule(context)),
+        anchor_(context.progress().best_point) {
+    board_.setup.workers = workers;
+    board_.began_at_given_point = !board_.setup.guess.empty();
   }
 
-  std::optional<PointBatch> ask() override;
-  void tell(const PointBatch& batch) override;
   void state(const Fields& fields) override;
-  void learn(const PointBatch& known) override;
-  void take_over(std::span<const double> point, Score score, Key next) override;
-  [[nodiscard]] std::span<const double> consensus() const override;
-  [[nodiscard]] std::optional<StopReason> verdict() const override;
-  [[nodiscard]] bool has_diverged() const override { return has_diverged_; }
+  void learn(const Results& known) override;
+  [[nodiscard]] std::span<const double> recommendation() const override;
+  [[nodiscard]] std::optional<StopReason> reason_to_stop() const override;
+  [[nodiscard]] bool has_diverged() const override { return stall_rule_.has_diverged(); }
 
  private:
-  [[nodiscard]] double share_of(const Account& account) const;
-  [[nodiscard]] std::int64_t number_of(const Account& account) const {
-    return &account - accounts_.data();
-  }
-  Account& neediest();
-  [[nodiscard]] bool has_room() const;
-  Entry& begin(Account& account, const std::optional<Extent>& to_polish = std::nullopt);
-  [[nodiscard]] bool has_fixed_batches() const {
-    return shared_.setup.settings.particles && !shared_.setup.settings.workers;
-  }
-  Entry* next_entry();
-  PointBatch batch_of(Entry& entry) const;
-  void pass_on(Entry& entry, const PointBatch& batch, std::size_t lane);
-  void end(Entry& entry);
-  void note_best(const PointBatch& batch, std::size_t lane);
-  void note_gain();
-  void round_state(const Fields& fields, Account& account);
+  /// The variant of a child that refines what its member's last restart found.
+  static constexpr std::int64_t kPolish = 1;
 
-  Shared shared_;
-  std::vector<Account> accounts_;
-  std::list<Entry> entries_;
-  BatchesOut<Entry> out_;
-  std::int64_t next_id_ = 0;
+  static std::vector<Account> member_accounts();
+  static const PortfolioMember& member(std::size_t account) { return portfolio_members()[account]; }
+  static const Restart& restart_of(const Child& child) {
+    return static_cast<const Restart&>(*child.algorithm);
+  }
 
-  /// Where the best point was when it last moved by the stall tolerance, the points told by then,
-  /// and the steps since.
-  std::vector<double> anchor_;
-  std::int64_t last_gain_ = 0;
-  std::int64_t stalled_for_ = 0;
-  bool has_diverged_ = false;
-  mutable std::vector<double> consensus_;
+  [[nodiscard]] double share(std::size_t account) const override;
+  std::unique_ptr<Algorithm> make(Child& child) override;
+  [[nodiscard]] bool has_room() const override;
+  [[nodiscard]] bool should_yield(const Child& child) const override {
+    return restart_of(child).should_yield();
+  }
+  /// Under noise a restart may never end.
+  [[nodiscard]] bool takes_turns() const override { return board_.setup.settings.noisy; }
+  void note_result(Child& child) override;
+  void note_end(Child& child) override;
+
+  [[nodiscard]] double usual_share(std::size_t account) const;
+  [[nodiscard]] bool is_left_to_local_searches() const;
+
+  Blackboard board_;
+  StallRule stall_rule_;
+  /// The best point as of the last gain. A gain is a move by the stall tolerance.
+  Vector anchor_;
 };
 
-double Portfolio::share_of(const Account& account) const {
-  constexpr double kBonusForAllElites = 3;
-  if (account.is_left_out) return 0.0;
-  constexpr std::int64_t kOpeningGradients = 200;
-  // Models of residuals or constraints usually win, so at first they get all the workers.
-  const bool is_opening =
-      out_.next_key < kOpeningGradients * static_cast<std::int64_t>(shared_.dim() + 1);
-  if (is_opening && local_leads(shared_) && account.member->name != "local") return 0.0;
-  double share = account.member->share(shared_);
-  if (share > 0.0 && account.member->repeats_itself) {
-    const auto is_busy = [&](const Entry& e) { return e.account == &account && !e.is_ready(); };
-    if (std::ranges::any_of(entries_, is_busy)) return 0.0;
-    share /= static_cast<double>(std::max<std::int64_t>(1, account.attempts));
+std::vector<Scheduler::Account> Portfolio::member_accounts() {
+  std::vector<Account> accounts;
+  for (const PortfolioMember& each : portfolio_members()) {
+    accounts.push_back({.name = std::string(each.name)});
   }
-  if (!shared_.parts.learning) return share;
-  return share * (1 + kBonusForAllElites * shared_.elites.credit(number_of(account)));
+  return accounts;
 }
 
-/// The member that is furthest behind its share.
-Account& Portfolio::neediest() {
-  return *std::ranges::min_element(accounts_, {}, [&](const Account& account) {
-    const double share = share_of(account);
-    return share > 0.0 ? static_cast<double>(account.spent) / share : kInfinity;
-  });
+double Portfolio::usual_share(std::size_t account) const {
+  return account == board_.parts.member_left_out ? 0.0 : member(account).share(board_);
 }
 
-/// Batches are told in order, so one slow evaluation holds back all news. The workers stay busy if
-/// enough points are out behind it, and the slowest of more evaluations is slower.
+/// Models of residuals or constraints usually win, so at first they get all the workers.
+bool Portfolio::is_left_to_local_searches() const {
+  constexpr std::int64_t kOpeningGradients = 200;
+  const std::int64_t opening = kOpeningGradients * static_cast<std::int64_t>(board_.dim() + 1);
+  if (!has_structure(board_.setup) || board_.run.points_asked >= opening) return false;
+  for (std::size_t account = 0; account < accounts().size(); ++account) {
+    if (member(account).kind == MemberKind::local && usual_share(account) > 0.0) return true;
+  }
+  return false;
+}
+
+double Portfolio::share(std::size_t account) const {
+  const MemberKind kind = member(account).kind;
+  if (kind != MemberKind::local && is_left_to_local_searches()) return 0.0;
+  const double usual = usual_share(account);
+  if (kind != MemberKind::diminishing || usual == 0.0) return usual;
+  const auto is_under_way = [&](const Child& child) {
+    return child.origin.account == account && (child.is_busy() || should_yield(child));
+  };
+  if (std::ranges::any_of(children(), is_under_way)) return 0.0;
+  return usual / static_cast<double>(std::max<std::int64_t>(1, accounts()[account].attempts));
+}
+
+std::unique_ptr<Algorithm> Portfolio::make(Child& child) {
+  const Origin& origin = child.origin;
+  const Launch launch{board_, child.context, origin.attempt, origin.earlier_best};
+  return origin.variant == kPolish ? start_polish(launch) : member(origin.account).start(launch);
+}
+
+/// Results come in the order of asking, so one slow evaluation holds back all behind it. The
+/// workers stay busy if enough points are out meanwhile. The slowest of more evaluations is slower,
+/// so the number of points for each worker grows with the workers.
 bool Portfolio::has_room() const {
   constexpr double kLagPerDoubling = 0.5;
   constexpr double kTurnsPerLag = 10;
   constexpr double kMostCoordinatesOut = 16e6;
-  if (out_.empty()) return true;
-  const auto workers = static_cast<double>(shared_.setup.workers);
+  const auto count = static_cast<double>(workers());
+  const auto out = static_cast<double>(context().points_out());
+  std::int64_t largest = 0;
+  for (const Child& child : children()) {
+    if (child.is_busy() && restart_of(child).is_urgent()) return out < count;
+    largest = std::max(largest, child.context.points_out());
+  }
   // A short run may be over before much lag has paid.
-  const double ramp = 1 + static_cast<double>(shared_.told) / (kTurnsPerLag * workers);
-  const double lag = workers * (1 + std::min(ramp, kLagPerDoubling * std::log2(workers)));
-  const auto out = static_cast<double>(out_.points());
-  const Entry* largest = *std::ranges::max_element(out_.owners(), {}, &Entry::count);
-  const auto is_urgent = [](const Entry* entry) { return entry->round->is_urgent(); };
-  if (std::ranges::any_of(out_.owners(), is_urgent)) return out < workers;
+  const double ramp = 1 + static_cast<double>(board_.run.points) / (kTurnsPerLag * count);
+  const double wanted = count * (1 + std::min(ramp, kLagPerDoubling * std::log2(count)));
   // A batch is replaced only as a whole, so on average half of it counts.
-  return out - static_cast<double>(largest->count) / 2 < lag &&
-         out * static_cast<double>(shared_.dim()) < kMostCoordinatesOut;
+  return out - static_cast<double>(largest) / 2 < wanted &&
+         out * static_cast<double>(board_.dim()) < kMostCoordinatesOut;
 }
 
-Entry& Portfolio::begin(Account& account, const std::optional<Extent>& to_polish) {
-  Entry& entry = entries_.emplace_back(
-      Entry{&account, next_id_++, to_polish ? 0 : account.attempts++, to_polish.has_value()});
-  const Start start{shared_, entry.id, entry.attempt};
-  entry.round = to_polish ? start_polish(start, *to_polish) : account.member->start(start);
-  if (!to_polish && account.member->name == "local") shared_.best_is_claimed = true;
-  entry.round->progress = {.best_point = shared_.best_point, .earlier_record = shared_.best};
-  return entry;
+void Portfolio::note_result(Child& child) {
+  const MethodProgress& run = board_.run;
+  stall_rule_.note_result();
+  if (run.improved_at != run.batches) return;
+  if (member(child.origin.account).kind == MemberKind::local) board_.refined = run.best;
+  const double moved =
+      std::sqrt(board_.setup.domain.squared_distance(anchor_.data(), run.best_point.data()));
+  if (stall_rule_.has_gained() && moved < board_.setup.settings.stall_tolerance) return;
+  anchor_ = run.best_point;
+  stall_rule_.note_gain();
 }
 
-/// Null if enough points are out.
-Entry* Portfolio::next_entry() {
-  if (!out_.empty() && shared_.setup.workers == 1) return nullptr;
-  // Under noise a round may never end, so there the members take turns batch by batch.
-  const auto ready = std::ranges::find_if(entries_, &Entry::is_ready);
-  if (ready != entries_.end() && !shared_.setup.settings.noisy) return &*ready;
-  if (!has_room()) return nullptr;
-  Account& account = neediest();
-  for (Entry& entry : entries_) {
-    if (entry.is_ready() && entry.account == &account) return &entry;
+void Portfolio::note_end(Child& child) {
+  if (restart_of(child).needs_polish()) start(child.origin.account, kPolish);
+}
+
+void Portfolio::learn(const Results& known) {
+  if (known.size() == 0 || !(known.score(known.best_lane()) < Score{})) return;
+  board_.began_at_given_point = true;
+}
+
+std::span<const double> Portfolio::recommendation() const {
+  std::span<const double> point = board_.run.best_point;
+  std::size_t first_account = accounts().size();
+  for (const Child& child : children()) {
+    if (child.origin.account >= first_account) continue;
+    const std::span<const double> offered = child.algorithm->recommendation();
+    if (offered.empty()) continue;
+    point = offered;
+    first_account = child.origin.account;
   }
-  return &begin(account);
+  return point;
 }
 
-PointBatch Portfolio::batch_of(Entry& entry) const {
-  const Settings& settings = shared_.setup.settings;
-  PointBatch batch = entry.round->ask();
-  if (has_fixed_batches()) {
-    batch = entry.pieces.next_piece(batch, shared_.population(), shared_.setup.domain.box,
-                                    {settings.seed, Purpose::move_size, entry.first});
+std::optional<StopReason> Portfolio::reason_to_stop() const {
+  if (const std::optional<StopReason> reason = stall_rule_.reason_to_stop()) return reason;
+  const auto is_promising = [](const Child& child) { return restart_of(child).is_promising(); };
+  if (stall_rule_.is_out_of_patience() && std::ranges::none_of(children(), is_promising)) {
+    return StopReason::stalled;
   }
-  batch.first = entry.first;
-  return batch;
-}
-
-std::optional<PointBatch> Portfolio::ask() {
-  if (Entry* again = out_.next_to_repeat()) return batch_of(*again);
-  Entry* next = next_entry();
-  if (next == nullptr) return std::nullopt;
-  Entry& entry = *next;
-  entry.first = out_.next_key;
-  const PointBatch batch = batch_of(entry);
-  out_.add(entry, batch.points.count);
-  entry.account->spent += entry.count;
-  return batch;
-}
-
-void Portfolio::tell(const PointBatch& batch) {
-  Entry& entry = out_.take_oldest();
-  const std::size_t lane = best_lane(batch);
-  const Score score = batch.score(lane);
-  shared_.told += static_cast<std::int64_t>(batch.points.count);
-  stalled_for_ += 1;
-  if (score < shared_.best) {
-    note_best(batch, lane);
-    shared_.best_is_claimed = entry.account->member->name == "local";
-    note_gain();
-    // A local search opens with the guess and a point right beside it.
-    const bool is_guess = lane == 0 || entry.account->member->name == "local";
-    if (batch.first == 0) shared_.best_was_given = is_guess && !shared_.setup.guess.empty();
-  }
-  if (!has_fixed_batches()) {
-    pass_on(entry, batch, lane);
-  } else if (const std::optional<PointBatch> whole = entry.pieces.collect(batch)) {
-    pass_on(entry, *whole, best_lane(*whole));
-  }
-}
-
-void Portfolio::pass_on(Entry& entry, const PointBatch& batch, std::size_t lane) {
-  const Score best = batch.score(lane);
-  Progress& progress = entry.round->progress;
-  progress.age += 1;
-  progress.points += static_cast<std::int64_t>(batch.points.count);
-  progress.idle_for = best < progress.best ? 0 : progress.idle_for + 1;
-  if (best < progress.best) {
-    progress.best = best;
-    batch.points.read_point(lane, progress.best_point.data());
-  }
-  if (!entry.round->tell(batch)) end(entry);
-}
-
-void Portfolio::note_best(const PointBatch& batch, std::size_t lane) {
-  shared_.best = batch.score(lane);
-  shared_.best_is_claimed = false;
-  batch.points.read_point(lane, shared_.best_point.data());
-}
-
-void Portfolio::note_gain() {
-  constexpr double kBeyondReturn = 1e30;
-  const Domain& domain = shared_.setup.domain;
-  const double* best = shared_.best_point.data();
-  const double moved = std::sqrt(domain.squared_distance(anchor_.data(), best));
-  if (last_gain_ > 0 && moved < shared_.setup.settings.stall_tolerance) return;
-  anchor_ = shared_.best_point;
-  last_gain_ = shared_.told;
-  stalled_for_ = 0;
-  has_diverged_ =
-      domain.squared_distance(best, domain.box.lower.data()) > kBeyondReturn * kBeyondReturn;
-}
-
-void Portfolio::end(Entry& entry) {
-  Account& account = *entry.account;
-  std::optional<Extent> to_polish = entry.round->to_polish();
-  const std::int64_t id = entry.id;
-  Progress& result = entry.round->progress;
-  shared_.elites.offer({result.best, std::move(result.best_point), number_of(account)},
-                       shared_.setup.domain);
-  entries_.remove_if([&](const Entry& each) { return each.id == id; });
-  if (to_polish) begin(account, to_polish);
-}
-
-void Portfolio::learn(const PointBatch& known) {
-  if (known.points.count == 0) return;
-  const std::size_t lane = best_lane(known);
-  if (!(known.score(lane) < shared_.best)) return;
-  note_best(known, lane);
-  anchor_ = shared_.best_point;
-  shared_.best_was_given = true;
-}
-
-void Portfolio::take_over(std::span<const double> point, Score score, Key next) {
-  shared_.best = score;
-  shared_.best_point.assign(point.begin(), point.end());
-  shared_.best_was_given = score.has_value();
-  anchor_ = shared_.best_point;
-  shared_.told = last_gain_ = out_.next_key = next;
-}
-
-std::span<const double> Portfolio::consensus() const {
-  for (const Entry& entry : entries_) {
-    if (entry.round->recommend(consensus_)) return consensus_;
-  }
-  return shared_.best_point;
-}
-
-std::optional<StopReason> Portfolio::verdict() const {
-  constexpr std::int64_t kPatiencePerDim = 5000;
-  constexpr std::int64_t kMostPatience = 500'000;
-  constexpr std::int64_t kPatienceInPopulations = 500;
-  constexpr std::int64_t kPatienceForTarget = 10;
-  // Noise can go on setting records for ever.
-  constexpr std::int64_t kLongestRunInPatiences = 40;
-
-  const Settings& settings = shared_.setup.settings;
-  if (has_diverged_) return StopReason::diverged;
-  if (settings.stall_steps > 0 && stalled_for_ >= settings.stall_steps) return StopReason::stalled;
-  if (settings.steps || settings.max_evaluations || settings.time_limit) return std::nullopt;
-
-  const std::int64_t least =
-      std::max(std::min(kPatiencePerDim * static_cast<std::int64_t>(shared_.dim()), kMostPatience),
-               kPatienceInPopulations * settings.particles.value_or(0));
-  if (shared_.told >= kLongestRunInPatiences * least) return StopReason::max_evaluations;
-  const std::int64_t patience =
-      std::max(last_gain_, least) * (settings.target ? kPatienceForTarget : 1);
-  if (settings.stall_steps || shared_.told - last_gain_ < patience) return std::nullopt;
-  const auto is_promising = [](const Entry& entry) { return entry.round->is_promising(); };
-  if (std::ranges::any_of(entries_, is_promising)) return std::nullopt;
-  return StopReason::stalled;
+  return std::nullopt;
 }
 
 void Portfolio::state(const Fields& fields) {
-  score_field(fields, "best", shared_.best);
-  sized_field(fields, "best_point", shared_.best_point);
-  fields("best_was_given", shared_.best_was_given);
-  fields("best_is_claimed", shared_.best_is_claimed);
-  shared_.elites.state(fields.group("elites"), shared_.dim());
-  fields("told", shared_.told);
-  fields("next_key", out_.next_key);
-  fields("next_id", next_id_);
+  fields("began_at_given_point", board_.began_at_given_point);
+  fields("refined", board_.refined);
+  fields("stall_rule", stall_rule_);
   sized_field(fields, "anchor", anchor_);
-  fields("last_gain", last_gain_);
-  fields("stalled_for", stalled_for_);
-  fields("has_diverged", has_diverged_);
-  if (fields.is_loading()) entries_.clear();
-  for (Account& account : accounts_) {
-    const Fields group = fields.group(account.member->name);
-    group("spent", account.spent);
-    group("attempts", account.attempts);
-    round_state(group, account);
-  }
-  if (!fields.is_loading()) return;
-  entries_.sort([](const Entry& a, const Entry& b) { return a.id < b.id; });
-  out_.restore(entries_);
-}
-
-/// A member's rounds are the groups 0, 1, ... of its fields.
-void Portfolio::round_state(const Fields& fields, Account& account) {
-  std::size_t number = 0;
-  if (fields.is_loading()) {
-    while (fields.has(std::to_string(number++) + "/id"))
-      entries_.push_back({&account, 0, 0, false});
-    number = 0;
-  }
-  for (Entry& entry : entries_) {
-    if (entry.account != &account) continue;
-    const Fields group = fields.group(std::to_string(number++));
-    group("id", entry.id);
-    group("attempt", entry.attempt);
-    group("is_polish", entry.is_polish);
-    group("first", entry.first);
-    group("count", entry.count);
-    group("pieces", entry.pieces);
-    if (fields.is_loading()) {
-      const Start start{shared_, entry.id, entry.attempt};
-      entry.round = entry.is_polish ? start_polish(start, around_best_point(shared_, kPolishWidth))
-                                    : account.member->start(start);
-    }
-    entry.round->progress.best_point.resize(shared_.dim());
-    group("progress", entry.round->progress);
-    entry.round->state(group);
-  }
+  Scheduler::state(fields);
 }
 
 }  // namespace
-}  // namespace kbo::portfolio
 
-namespace kbo {
-
-std::unique_ptr<Search> make_portfolio(const Setup& setup) { return make_portfolio(setup, {}); }
-
-std::unique_ptr<Search> make_portfolio(const Setup& setup, const portfolio::Parts& parts) {
+std::unique_ptr<Algorithm> make_portfolio(Context& context, std::int64_t workers,
+                                          const PortfolioParts& parts) {
+  const Setup& setup = context.setup();
   if (const auto particles = setup.settings.particles) {
-    // Each process holds all points, and a round's scratch space takes as much again.
-    const std::size_t dim = setup.domain.dim();
-    check_swarm_fits({*particles, setup.settings.cell_size, 1}, {3 * dim}, Communicator());
+    // Each process holds all points, and a restart's scratch space takes as much again.
+    check_swarm_fits({*particles, setup.settings.cell_size, 1}, {3 * setup.dim()}, Communicator());
   }
-  return portfolio::on_free_coordinates(setup, [&](const Setup& free) {
-    return std::make_unique<portfolio::Portfolio>(free, parts);
-  });
+  return std::make_unique<Portfolio>(context, workers, parts);
 }
 
 }  // namespace kbo

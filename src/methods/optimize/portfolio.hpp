@@ -1,18 +1,17 @@
 #pragma once
 
+#include <cstdint>
 #include <memory>
 
-#include "methods/compose/legacy_search.hpp"
+#include "engine/algorithm.hpp"
 #include "methods/optimize/parts.hpp"
 
 namespace kbo {
 
-/// The default method, `auto`: rounds of several known algorithms, which share the evaluations.
-/// docs/auto.md describes it. It is a serial search, which every rank runs alike, and it keeps its
-/// own copy of the setup.
-std::unique_ptr<Search> make_portfolio(const Setup& setup);
-
-/// With some parts left out, to measure what they are worth.
-std::unique_ptr<Search> make_portfolio(const Setup& setup, const portfolio::Parts& parts);
+/// The default method, `auto`: restarts of several known algorithms, which share the evaluations.
+/// docs/auto.md describes it. Every rank runs it alike. It plans for `workers` evaluations at a
+/// time, and may be another method's child. `context` must outlive it.
+std::unique_ptr<Algorithm> make_portfolio(Context& context, std::int64_t workers,
+                                          const PortfolioParts& parts = {});
 
 }  // namespace kbo

@@ -5,9 +5,9 @@
 
 #include "linalg/cholesky.hpp"
 #include "linalg/product.hpp"
-#include "methods/optimize/round.hpp"
+#include "methods/optimize/population.hpp"
 
-namespace kbo::portfolio {
+namespace kbo {
 
 std::size_t Quadratic::coefficients(std::size_t dim, Terms terms) {
   if (terms == Terms::full) return (dim + 1) * (dim + 2) / 2;
@@ -86,4 +86,4 @@ void Quadratic::state(const Fields& fields) {
   sized_field(fields, "coefficients", coefficients_);
 }
 
-}  // namespace kbo::portfolio
+}  // namespace kbo

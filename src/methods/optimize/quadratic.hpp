@@ -9,7 +9,7 @@
 #include "simd/block.hpp"
 #include "storage/fields.hpp"
 
-namespace kbo::portfolio {
+namespace kbo {
 
 /// Beyond this, a fit of all of a quadratic's terms costs more than a few milliseconds.
 inline constexpr std::size_t kLargestQuadraticDim = 24;
@@ -56,4 +56,4 @@ class Quadratic {
   double unexplained_ = 1.0;
 };
 
-}  // namespace kbo::portfolio
+}  // namespace kbo

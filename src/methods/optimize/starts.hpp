@@ -1,32 +1,31 @@
 #pragma once
 
-#include <optional>
+// Where a search starts. Widths are given in half-widths of the box.
 
-#include "methods/optimize/round.hpp"
+#include "linalg/dense.hpp"
+#include "problem/domain.hpp"
+#include "simd/stream.hpp"
 
-// Where rounds start. Widths are given in half-widths of the box.
-namespace kbo::portfolio {
+namespace kbo {
 
-/// The random numbers for choosing a round's start.
-Draws restart_draws(const Start& start);
+/// A point within the walls, and a length for each coordinate.
+struct Extent {
+  Vector centre;
+  Vector widths;
+};
 
-/// The starting region's half-widths, around a point for the first round of a member: the best
-/// point if the user gave it, and otherwise one between that and the region's middle.
-Extent opening_extent(const Start& start);
-
-Extent around_best_point(const Shared& shared, double width);
-
-/// At the elites' weighted mean, and about as wide as they are apart. Where good minima lie in one
-/// big valley, the best is likely to be among them (Boese, Kahng and Muddu, "A new adaptive
-/// multi-start technique for combinatorial global optimizations", 1994).
-Extent around_elites(const Shared& shared);
+Extent extent_around(const Domain& domain, ConstRow centre, double width);
 
 /// Anywhere at least its width away from the sides of the box.
-Extent random_extent(const Shared& shared, double width, Draws& draws);
+Extent random_extent(const Domain& domain, double width, Draws& draws);
 
-/// The same, or half of the time by magnitude: a side with one sign often holds a rate or a size
-/// whose very magnitude is unknown, so its distance from the end nearer to zero is drawn evenly
-/// over some decades.
-Extent random_extent_of_any_magnitude(const Shared& shared, double width, Draws& draws);
+/// Whether a side may hold a rate or a size, whose very magnitude is unknown.
+inline bool has_one_sign(const Box& box, std::size_t k) {
+  return box.lower[k] >= 0.0 || box.upper[k] <= 0.0;
+}
 
-}  // namespace kbo::portfolio
+/// A random extent, or half of the time one drawn by magnitude: on a side with one sign, the
+/// distance from the end nearer to zero is then spread evenly over some decades.
+Extent random_extent_of_any_magnitude(const Domain& domain, double width, Draws& draws);
+
+}  // namespace kbo

@@ -1,3 +1,4 @@
+// The constants are tuned on the suites of docs/comparison.md.
 #include "methods/optimize/surrogate.hpp"
 
 #include <algorithm>
@@ -5,23 +6,23 @@
 
 #include "linalg/product.hpp"
 
-namespace kbo::portfolio {
+namespace kbo {
 
-Surrogate::Surrogate(const Shared& shared)
-    : shared_(shared),
-      dim_(shared.dim()),
-      model_(dim_, shared.setup.settings.simd),
+Surrogate::Surrogate(const Setup& setup)
+    : setup_(setup),
+      dim_(setup.dim()),
+      model_(dim_, setup.settings.simd),
       offset_(dim_),
       white_(round_up(dim_, kLaneGroup)) {}
 
-std::int64_t Surrogate::learn(const PointBatch& batch, std::span<const std::uint32_t> order,
+std::int64_t Surrogate::learn(const Results& results, std::span<const std::uint32_t> order,
                               const Cma& cma) {
   constexpr double kLeastSkill = 0.2;
   constexpr double kMostGenerations = 8;
   constexpr double kSmallPopulation = 8;
   constexpr double kCautionExponent = 0.4;
-  if (!origin_.empty()) judge(batch, order);
-  remember(batch);
+  if (!origin_.empty()) judge(results, order);
+  remember(results);
   if (!fit(cma)) {
     origin_.clear();
     return 0;
@@ -33,43 +34,45 @@ std::int64_t Surrogate::learn(const PointBatch& batch, std::span<const std::uint
   return std::llround(kMostGenerations * std::pow(trust, caution));
 }
 
-void Surrogate::predict(const PointBatch& batch) {
-  const Block& points = batch.points;
+Results Surrogate::predict(const Block& points) {
+  predicted_.resize(points.count);
   for (std::size_t lane = 0; lane < points.count; ++lane) {
     const double value = model_(in_frame(points.data + lane, points.stride));
     // NOLINTNEXTLINE(bugprone-narrowing-conversions): clang-tidy 14 says so of any infinity.
-    batch.energies[lane] = std::isfinite(value) ? value : kInfinity;
+    predicted_[lane] = std::isfinite(value) ? value : kInfinity;
   }
+  return {.points = points, .energies = predicted_.data()};
 }
 
-void Surrogate::judge(const PointBatch& batch, std::span<const std::uint32_t> order) {
+void Surrogate::judge(const Results& results, std::span<const std::uint32_t> order) {
   constexpr double kRatePerPoint = 0.04;
   constexpr std::size_t kMostJudged = 64;
-  foreseen_.clear();
+  predicted_.clear();
   for (std::size_t rank = 0; rank < order.size(); rank += 1 + order.size() / (kMostJudged + 1)) {
-    foreseen_.push_back(model_(in_frame(batch.points.data + order[rank], batch.points.stride)));
+    predicted_.push_back(
+        model_(in_frame(results.points.data + order[rank], results.points.stride)));
   }
   double agreeing = 0.0;
-  for (std::size_t i = 0; i < foreseen_.size(); ++i) {
-    for (std::size_t j = 0; j < i; ++j) agreeing += foreseen_[j] < foreseen_[i] ? 1 : 0;
+  for (std::size_t i = 0; i < predicted_.size(); ++i) {
+    for (std::size_t j = 0; j < i; ++j) agreeing += predicted_[j] < predicted_[i] ? 1 : 0;
   }
-  const auto count = static_cast<double>(foreseen_.size());
+  const auto count = static_cast<double>(predicted_.size());
   const double tau = 4 * agreeing / (count * (count - 1)) - 1;
   skill_ += std::min(1.0, kRatePerPoint * count) * (tau - skill_);
 }
 
-void Surrogate::remember(const PointBatch& batch) {
+void Surrogate::remember(const Results& results) {
   constexpr double kPointsPerCoefficient = 3.5;
-  for (std::size_t lane = 0; lane < batch.points.count; ++lane) {
-    if (!batch.score(lane).has_value()) continue;
-    energies_.push_back(batch.energies[lane]);
+  for (std::size_t lane = 0; lane < results.size(); ++lane) {
+    if (!results.score(lane).has_value()) continue;
+    energies_.push_back(results.energies[lane]);
     points_.resize(points_.size() + dim_);
-    batch.points.read_point(lane, &points_[points_.size() - dim_]);
+    results.points.read_point(lane, &points_[points_.size() - dim_]);
   }
   const auto coefficients =
       static_cast<double>(Quadratic::coefficients(dim_, Quadratic::Terms::full));
   const std::size_t most =
-      std::max(batch.points.count, static_cast<std::size_t>(kPointsPerCoefficient * coefficients));
+      std::max(results.size(), static_cast<std::size_t>(kPointsPerCoefficient * coefficients));
   if (energies_.size() <= most) return;
   energies_.erase(energies_.begin(), energies_.end() - static_cast<std::ptrdiff_t>(most));
   points_.erase(points_.begin(), points_.end() - static_cast<std::ptrdiff_t>(most * dim_));
@@ -113,12 +116,11 @@ bool Surrogate::fit(const Cma& cma) {
 std::span<const double> Surrogate::in_frame(const double* point, std::size_t step) {
   for (std::size_t k = 0; k < dim_; ++k) {
     const double x = point[k * step];
-    offset_[k] = (shared_.is_discrete(k) ? std::round(x) : x) - origin_[k];
+    offset_[k] = (is_discrete(setup_, k) ? std::round(x) : x) - origin_[k];
   }
   const std::size_t stride = white_.size();
-  multiply(shared_.setup.settings.simd, {offset_.data(), 0, 1},
-           {whitening_.data(), dim_, dim_, stride}, {white_.data(), 1, dim_, stride},
-           Skip::nothing);
+  multiply(setup_.settings.simd, {offset_.data(), 0, 1}, {whitening_.data(), dim_, dim_, stride},
+           {white_.data(), 1, dim_, stride}, Skip::nothing);
   return std::span(white_).first(dim_);
 }
 
@@ -135,4 +137,4 @@ void Surrogate::state(const Fields& fields) {
   fields("model", model_);
 }
 
-}  // namespace kbo::portfolio
+}  // namespace kbo

@@ -4,9 +4,7 @@
 #include <exception>
 #include <span>
 
-#include "methods/optimize/portfolio.hpp"
-#include "problem/space.hpp"
-#include "tests/support/search_driver.hpp"
+#include "tests/support/portfolio_runs.hpp"
 
 /// `evaluate` reads `point`, fills `outputs` as suites.py describes, and says whether to go on.
 /// Returns 0, or 1 after a message.
@@ -17,31 +15,27 @@ extern "C" int models_run(int dim, int residuals, int inequalities, int equaliti
   using namespace kbo;
   Settings settings;
   settings.seed = seed;
+  settings.workers = workers;
+  // The caller keeps the budget, so the search must not end by itself.
+  settings.max_evaluations = 1'000'000'000;
   if (guess != nullptr) settings.guess.assign(guess, guess + dim);
-  const SearchSpace space = plain_space({{lower, lower + dim}, {upper, upper + dim}}, settings);
-  Setup setup = setup_for(space.box, settings);
-  setup.domain.walls = space.walls;
-  setup.starting_region = space.region;
-  setup.guess = space.guess;
-  setup.workers = workers;
-  setup.goal.residuals = residuals;
-  setup.goal.inequalities = inequalities;
-  setup.goal.equalities = equalities;
-  setup.goal.tolerance = tolerance;
+  GoalShape goal;
+  goal.residuals = residuals;
+  goal.inequalities = inequalities;
+  goal.equalities = equalities;
+  goal.tolerance = tolerance;
 
   bool goes_on = true;
-  const auto function = [&](std::span<const double> x, std::span<double> rows) {
+  const auto function = [&](ConstRow x, Row rows) {
     std::ranges::copy(x, point);
     goes_on = goes_on && evaluate();
     std::copy_n(residuals > 0 ? outputs : outputs + 1, rows.size(), rows.begin());
-    if (residuals == 0) return outputs[0];
-    double sum = 0.0;
-    for (const double row : rows) sum += row * row;
-    return sum;
+    return residuals > 0 ? dot(rows, rows) : outputs[0];
   };
-  const auto search = make_portfolio(setup, portfolio::parts_without(without));
-  SearchDriver driver(*search, setup.goal, function);
-  while (goes_on) driver.step();
+  const Box box{{lower, lower + dim}, {upper, upper + dim}};
+  const Problem problem = plain_problem(box, settings, goal, function);
+  MethodDriver(problem, settings, auto_maker(portfolio_without(without)))
+      .run([&](const Loop& /*loop*/) { return goes_on; });
   return 0;
 } catch (const std::exception& error) {
   std::fprintf(stderr, "%s\n", error.what());

@@ -1,6 +1,5 @@
 #include "contenders.hpp"
-#include "methods/compose/legacy.hpp"
-#include "methods/optimize/portfolio.hpp"
+#include "tests/support/portfolio_runs.hpp"
 #include "tests/support/runs.hpp"
 
 namespace kbo::peers {
@@ -29,12 +28,10 @@ void add_kbo(Contenders& contenders) {
   contenders["nanbu"] = [](Meter& meter) {
     run_kbo(meter, *meter.instance().blockwise, Method::nanbu);
   };
-  for (const std::string_view name : portfolio::part_names()) {
+  for (const std::string_view name : portfolio_part_names()) {
     contenders["without-" + std::string(name)] = [name](Meter& meter) {
-      run_kbo(meter, *meter.instance().blockwise, Method::automatic, [&](Context& c) {
-        return std::make_unique<SearchAdapter>(
-            c, make_portfolio(c.setup(), portfolio::parts_without(name)));
-      });
+      run_kbo(meter, *meter.instance().blockwise, Method::automatic,
+              auto_maker(portfolio_without(name)));
     };
   }
 }

@@ -1,102 +1,105 @@
-// Runs the portfolio on a function of a suite, with a virtual clock for its workers.
+// Runs the portfolio on a function of a suite through the real loop, with workers on a virtual
+// clock.
 #include <algorithm>
 #include <cmath>
+#include <deque>
 #include <functional>
 #include <queue>
 
 #include "job.hpp"
-#include "methods/optimize/portfolio.hpp"
-#include "simd/stream.hpp"
-#include "tests/support/search_driver.hpp"
+#include "tests/support/portfolio_runs.hpp"
 
 namespace kbo {
 namespace {
 
-/// Deals points in key order to the first free worker. The search's own work takes no time.
-class VirtualFarm {
+/// Gives each point to the first free worker, which takes a log-normal time for it. The method's
+/// own work takes no time.
+class VirtualWorkers final : public Executor {
  public:
-  explicit VirtualFarm(const SuiteJob& job)
-      : sigma_(job.sigma), draws_({static_cast<std::uint64_t>(job.seed), Purpose::shift}) {
+  explicit VirtualWorkers(const SuiteJob& job)
+      : job_(job), draws_({static_cast<std::uint64_t>(job.seed), Purpose::shift}) {
     for (std::int64_t worker = 0; worker < job.workers; ++worker) free_at_.push(0.0);
   }
 
-  /// Starts those of the batches out that it has not seen.
-  void submit(const std::deque<PointBatch>& out) {
-    while (ends_.size() < out.size()) {
-      const std::size_t count = out[ends_.size()].points.count;
-      for (std::size_t lane = 0; lane < count; ++lane) {
-        const double length = sigma_ > 0.0 ? std::exp(sigma_ * (draws_.normal() - sigma_ / 2)) : 1;
-        const double end = std::max(now_, free_at_.top()) + length;
-        free_at_.pop();
-        free_at_.push(end);
-        work_ += length;
-        last_end_ = std::max(last_end_, end);
-      }
-      ends_.push_back(last_end_);
+  void submit(Work& work) override {
+    const double sigma = job_.sigma;
+    for (std::size_t lane = 0; lane < work.points.count; ++lane) {
+      const double length = sigma > 0.0 ? std::exp(sigma * (draws_.normal() - sigma / 2)) : 1;
+      const double end = std::max(now_, free_at_.top()) + length;
+      free_at_.pop();
+      free_at_.push(end);
+      busy_time_ += length;
+      last_end_ = std::max(last_end_, end);
     }
+    submitted_.push_back({&work, last_end_});
   }
 
-  void wait_for_oldest() {
-    now_ = ends_.front();
-    ends_.pop_front();
+  /// The loop always waits for the oldest work.
+  void wait() override {
+    const auto [work, end] = submitted_.front();
+    submitted_.pop_front();
+    now_ = end;
+    evaluate(work->points, work->outputs.row(0));
+    work->unfinished = 0;
   }
 
-  /// When all that is out will have finished, which a run waits for before it stops.
-  [[nodiscard]] double last_end() const { return last_end_; }
   [[nodiscard]] double busy_share() const {
-    return work_ / (last_end_ * static_cast<double>(free_at_.size()));
+    return busy_time_ / (last_end_ * static_cast<double>(free_at_.size()));
   }
 
  private:
-  double sigma_;
+  struct Submitted {
+    Work* work;
+    /// When it and all earlier work will have finished.
+    double end;
+  };
+
+  void evaluate(const Block& points, double* values) {
+    std::vector<double> x(points.count * points.dim);
+    for (std::size_t lane = 0; lane < points.count; ++lane) {
+      double* point = &x[lane * points.dim];
+      points.read_point(lane, point);
+      if (job_.evaluate != nullptr) job_.evaluate(job_.problem, point, values + lane);
+    }
+    if (job_.evaluate == nullptr) {
+      job_.evaluate_all(static_cast<std::int64_t>(points.count), x.data(), values);
+    }
+    for (const double value : std::span(values, points.count)) {
+      evaluations_ += 1;
+      // A run that stopped here would first wait for all that is out.
+      if (value < best_) job_.record(evaluations_, last_end_, best_ = value);
+    }
+  }
+
+  const SuiteJob& job_;
   Draws draws_;
   std::priority_queue<double, std::vector<double>, std::greater<>> free_at_;
-  std::deque<double> ends_;
+  std::deque<Submitted> submitted_;
   double now_ = 0.0;
   double last_end_ = 0.0;
-  double work_ = 0.0;
+  double busy_time_ = 0.0;
+  double evaluations_ = 0.0;
+  double best_ = kInfinity;
 };
-
-std::vector<double> values_of(const SuiteJob& job, const Block& points) {
-  std::vector<double> x(points.count * points.dim);
-  std::vector<double> values(points.count);
-  for (std::size_t lane = 0; lane < points.count; ++lane) {
-    points.read_point(lane, &x[lane * points.dim]);
-    if (job.evaluate != nullptr) job.evaluate(job.problem, &x[lane * points.dim], &values[lane]);
-  }
-  if (job.evaluate == nullptr) job.evaluate_all(std::ssize(values), x.data(), values.data());
-  return values;
-}
 
 }  // namespace
 }  // namespace kbo
 
 extern "C" void run_job(SuiteJob* job) {
   using namespace kbo;
-  Setup setup = setup_for(Box::cube(static_cast<std::size_t>(job->dim), job->lower, job->upper),
-                          {.seed = static_cast<std::uint64_t>(job->seed),
-                           .max_evaluations = job->budget,
-                           .noisy = job->is_noisy != 0});
-  setup.workers = job->workers;
-  const auto search = make_portfolio(setup, portfolio::parts_without(job->left_out));
-  VirtualFarm farm(*job);
-  std::int64_t evaluations = 0;
-  double best = kInfinity;
-  std::vector<double> values;
-  const double* next_value = nullptr;
-  SearchDriver driver(*search, {}, [&](std::span<const double> /*x*/, std::span<double> /*rows*/) {
-    const double value = *next_value++;
-    if (++evaluations > job->budget) return value;
-    if (value < best) job->record(static_cast<double>(evaluations), farm.last_end(), best = value);
-    return value;
-  });
-  while (evaluations < job->budget && best > job->target) {
-    std::ranges::copy(search->consensus(), job->recommended);
-    farm.submit(driver.ask());
-    farm.wait_for_oldest();
-    values = values_of(*job, driver.ask().front().points);
-    next_value = values.data();
-    driver.step();
-  }
-  job->busy_share = farm.busy_share();
+  Settings settings;
+  settings.seed = static_cast<std::uint64_t>(job->seed);
+  settings.max_evaluations = job->budget;
+  settings.noisy = job->is_noisy != 0;
+  if (!settings.noisy) settings.target = job->target;
+  settings.workers = job->workers;
+
+  Problem problem;
+  problem.box = Box::cube(static_cast<std::size_t>(job->dim), job->lower, job->upper);
+  problem.space = plain_space(problem.box, settings);
+  VirtualWorkers workers(*job);
+  MethodDriver driver(problem, settings, auto_maker(portfolio_without(job->left_out)), &workers);
+  driver.run();
+  std::ranges::copy(driver.loop().consensus_point(), job->recommended);
+  job->busy_share = workers.busy_share();
 }

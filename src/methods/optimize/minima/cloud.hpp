@@ -4,7 +4,7 @@
 #include <optional>
 #include <vector>
 
-#include "methods/optimize/cma.hpp"
+#include "methods/optimize/legacy/cma.hpp"
 #include "methods/optimize/minima/archive.hpp"
 
 namespace kbo::minima {

@@ -6,8 +6,8 @@
 
 #include "linalg/dense.hpp"
 #include "methods/kinetic/point_batch.hpp"
+#include "methods/optimize/legacy/round.hpp"
 #include "methods/optimize/legacy_local/area.hpp"
-#include "methods/optimize/round.hpp"
 
 namespace kbo::minima {
 

@@ -8,8 +8,8 @@
 
 #include "methods/kinetic/swarm_search.hpp"
 #include "methods/methods.hpp"
-#include "methods/optimize/minima/minima_search.hpp"
 #include "methods/optimize/minima_report.hpp"
+#include "methods/optimize/minima/minima_search.hpp"
 #include "problem/problem.hpp"
 #include "problem/variable_encoding.hpp"
 

@@ -8,10 +8,10 @@
 #include <string>
 #include <utility>
 
-#include "methods/optimize/batches_out.hpp"
-#include "methods/optimize/free_coordinates.hpp"
+#include "methods/optimize/legacy/batches_out.hpp"
+#include "methods/optimize/legacy/free_coordinates.hpp"
+#include "methods/optimize/legacy/portfolio.hpp"
 #include "methods/optimize/minima/expedition.hpp"
-#include "methods/optimize/portfolio.hpp"
 
 namespace kbo::minima {
 namespace {

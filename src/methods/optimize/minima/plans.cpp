@@ -5,8 +5,8 @@
 #include <cmath>
 #include <utility>
 
-#include "methods/optimize/cma.hpp"
-#include "methods/optimize/starts.hpp"
+#include "methods/optimize/legacy/cma.hpp"
+#include "methods/optimize/legacy/starts.hpp"
 
 namespace kbo::minima {
 namespace {

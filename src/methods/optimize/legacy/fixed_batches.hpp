@@ -4,7 +4,7 @@
 #include <optional>
 #include <vector>
 
-#include "methods/optimize/round.hpp"
+#include "methods/optimize/legacy/round.hpp"
 
 namespace kbo::portfolio {
 

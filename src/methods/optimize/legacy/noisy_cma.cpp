@@ -8,9 +8,9 @@
 #include <algorithm>
 #include <cmath>
 
-#include "methods/optimize/cma.hpp"
-#include "methods/optimize/members.hpp"
-#include "methods/optimize/starts.hpp"
+#include "methods/optimize/legacy/cma.hpp"
+#include "methods/optimize/legacy/members.hpp"
+#include "methods/optimize/legacy/starts.hpp"
 
 namespace kbo::portfolio {
 namespace {

@@ -1,4 +1,4 @@
-#include "methods/optimize/fixed_batches.hpp"
+#include "methods/optimize/legacy/fixed_batches.hpp"
 
 #include <algorithm>
 

@@ -5,7 +5,7 @@
 #include <algorithm>
 #include <cmath>
 
-#include "methods/optimize/members.hpp"
+#include "methods/optimize/legacy/members.hpp"
 
 namespace kbo::portfolio {
 namespace {

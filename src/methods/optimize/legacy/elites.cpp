@@ -1,10 +1,10 @@
-#include "methods/optimize/elites.hpp"
+#include "methods/optimize/legacy/elites.hpp"
 
 #include <algorithm>
 #include <string>
 #include <utility>
 
-#include "methods/optimize/round.hpp"
+#include "methods/optimize/legacy/round.hpp"
 
 namespace kbo::portfolio {
 

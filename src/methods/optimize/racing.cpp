@@ -1,14 +1,14 @@
-// Tells the best of a few noisy points apart. CMA-ES settles on one of them and stops comparing.
-// This keeps each point's mean, and spends its evaluations on the leader and on those that might
-// still beat it: LUCB, from Kalyanakrishnan, Tewari, Auer and Stone, "PAC subset selection in
-// stochastic multi-armed bandits" (2012).
+// Racing: tells the best of a few noisy points, the arms, apart. CMA-ES settles on one of them and
+// stops comparing. A race keeps each point's mean, and spends its evaluations on the leader and on
+// those that might still beat it: LUCB, from Kalyanakrishnan, Tewari, Auer and Stone, "PAC subset
+// selection in stochastic multi-armed bandits" (2012).
 #include <algorithm>
 #include <cmath>
 #include <numeric>
 
 #include "methods/optimize/members.hpp"
 
-namespace kbo::portfolio {
+namespace kbo {
 namespace {
 
 // These count evaluations for each point of the space. With fewer, what CMA-ES learns from
@@ -16,45 +16,29 @@ namespace {
 constexpr std::int64_t kStartsAfter = 4;
 constexpr std::int64_t kLeadsAfter = 10;
 
-bool suits_race(const Setup& setup) {
-  constexpr std::int64_t kMostPoints = 4096;
-  return setup.settings.noisy && setup.size && *setup.size > 1 && *setup.size <= kMostPoints &&
-         setup.goal.constraints() == setup.goal.free_inequalities;
-}
-
-class Race : public Round {
+class Racing final : public Restart {
  public:
-  explicit Race(const Start& start)
-      : Round(start),
+  explicit Racing(const Launch& launch)
+      : Restart(launch),
         size_(static_cast<std::size_t>(setup().size.value())),
         tries_(size_),
         counts_(size_),
         means_(size_),
         squares_(size_),
-        // There is one such round, and it should take most of the workers.
-        points_(shared().dim(), shared().population(setup().workers > 1 ? 1 : 0)) {}
+        // There is one race, and it should take most of the workers.
+        points_(dim(), population_size(setup(), setup().workers > 1 ? 1 : 0)) {}
 
-  PointBatch ask() override {
-    choose_arms();
-    std::vector<double> point(shared().dim());
-    for (std::size_t lane = 0; lane < arms_.size(); ++lane) {
-      place_in_grid(domain().box, arms_[lane], point);
-      points_.points().write_point(lane, point.data());
+  Task<bool> step(Context& c) override {
+    const Block points = points_.view();
+    const std::vector<std::size_t> arms = choose_arms(points.count);
+    Vector point(dim());
+    for (std::size_t lane = 0; lane < arms.size(); ++lane) {
+      place_in_grid(domain().box, arms[lane], point);
+      points.write_point(lane, point.data());
     }
-    return points_.batch();
-  }
-
-  bool tell(const PointBatch& batch) override {
-    for (std::size_t lane = 0; lane < arms_.size(); ++lane) {
-      const std::size_t arm = arms_[lane];
-      tries_[arm] += 1;
-      if (!batch.score(lane).has_value()) continue;
-      const double shift = batch.energies[lane] - means_[arm];
-      counts_[arm] += 1;
-      means_[arm] += shift / counts_[arm];
-      squares_[arm] += shift * (batch.energies[lane] - means_[arm]);
-    }
-    return true;
+    const Results results = co_await c.evaluate(points);
+    for (std::size_t lane = 0; lane < arms.size(); ++lane) add(arms[lane], results.score(lane));
+    co_return true;
   }
 
   void state(const Fields& fields) override {
@@ -64,16 +48,26 @@ class Race : public Round {
     sized_field(fields, "squares", squares_);
   }
 
-  bool recommend(std::span<double> point) const override {
+  [[nodiscard]] std::span<const double> recommendation() const override {
     const std::size_t arm = leader(usual_variance());
-    if (!race_leads(shared()) || counts_[arm] == 0) return false;
-    place_in_grid(domain().box, arm, point);
-    return true;
+    if (run().points < kLeadsAfter * setup().size.value() || counts_[arm] == 0) return {};
+    leading_point_.resize(dim());
+    place_in_grid(domain().box, arm, leading_point_);
+    return leading_point_;
   }
 
   [[nodiscard]] bool should_yield() const override { return false; }
 
  private:
+  void add(std::size_t arm, Score score) {
+    tries_[arm] += 1;
+    if (!score.has_value()) return;
+    const double shift = score.energy - means_[arm];
+    counts_[arm] += 1;
+    means_[arm] += shift / counts_[arm];
+    squares_[arm] += shift * (score.energy - means_[arm]);
+  }
+
   /// The median of the points' variances. A mean would be that of the worst points, which are often
   /// the noisiest.
   [[nodiscard]] double usual_variance() const {
@@ -87,7 +81,8 @@ class Race : public Round {
     return *middle;
   }
 
-  /// Of a point's mean after `more` evaluations. Its first few say little of their spread.
+  /// The standard error of a point's mean after `more` evaluations. Its first few values say little
+  /// of their spread.
   [[nodiscard]] double error(std::size_t arm, double usual, double more = 0.0) const {
     constexpr double kWeightOfUsual = 3;
     const double variance =
@@ -108,34 +103,36 @@ class Race : public Round {
     return best;
   }
 
-  void choose_arms() {
+  /// Each lane goes to the leader or to the rival with the lowest confidence bound.
+  [[nodiscard]] std::vector<std::size_t> choose_arms(std::size_t count) const {
     constexpr double kFirstTries = 2;
     const double usual = usual_variance();
     const std::size_t ahead = leader(usual);
-    const double reach = std::sqrt(std::log(2 + static_cast<double>(progress.points)));
+    const double reach = std::sqrt(std::log(2 + static_cast<double>(own().points)));
     std::vector<double> chosen(size_);
-    const auto hope = [&](std::size_t arm) {
+    const auto lower_bound = [&](std::size_t arm) {
       const double tries = tries_[arm] + chosen[arm];
       if (tries < kFirstTries) return (tries - kFirstTries) * 1e300;
       if (counts_[arm] == 0 || arm == ahead) return kInfinity;
       return means_[arm] - reach * error(arm, usual, chosen[arm]);
     };
-    std::vector<double> hopes(size_);
-    for (std::size_t arm = 0; arm < size_; ++arm) hopes[arm] = hope(arm);
+    std::vector<double> bounds(size_);
+    for (std::size_t arm = 0; arm < size_; ++arm) bounds[arm] = lower_bound(arm);
 
-    arms_.clear();
-    while (arms_.size() < points_.count()) {
-      auto arm = static_cast<std::size_t>(std::ranges::min_element(hopes) - hopes.begin());
+    std::vector<std::size_t> arms;
+    while (arms.size() < count) {
+      auto arm = static_cast<std::size_t>(std::ranges::min_element(bounds) - bounds.begin());
       // Of the leader and its rival, the one that is less well known.
       const bool are_tried = tries_[arm] + chosen[arm] >= kFirstTries && counts_[ahead] > 0;
-      if (are_tried && (hopes[arm] == kInfinity ||
+      if (are_tried && (bounds[arm] == kInfinity ||
                         error(ahead, usual, chosen[ahead]) >= error(arm, usual, chosen[arm]))) {
         arm = ahead;
       }
-      arms_.push_back(arm);
+      arms.push_back(arm);
       chosen[arm] += 1;
-      hopes[arm] = hope(arm);
+      bounds[arm] = lower_bound(arm);
     }
+    return arms;
   }
 
   std::size_t size_;
@@ -144,23 +141,25 @@ class Race : public Round {
   std::vector<double> counts_;
   std::vector<double> means_;
   std::vector<double> squares_;
-  std::vector<std::size_t> arms_;
-  Population points_;
+
+  BlockBuffer points_;
+  mutable Vector leading_point_;
 };
 
 }  // namespace
 
-double race_share(const Shared& shared) {
+double racing_share(const Blackboard& board) {
   constexpr double kShare = 300;
-  const Setup& setup = shared.setup;
-  return suits_race(setup) && shared.told >= kStartsAfter * setup.size.value_or(0) ? kShare : 0.0;
+  constexpr std::int64_t kMostArms = 4096;
+  const Setup& setup = board.setup;
+  const std::int64_t arms = setup.size.value_or(0);
+  const bool suits = setup.settings.noisy && arms > 1 && arms <= kMostArms &&
+                     setup.goal.constraints() == setup.goal.free_inequalities;
+  return suits && board.run.points >= kStartsAfter * arms ? kShare : 0.0;
 }
 
-bool race_leads(const Shared& shared) {
-  return suits_race(shared.setup) && shared.told >= kLeadsAfter * shared.setup.size.value_or(0) &&
-         shared.parts.member_left_out != "race";
+std::unique_ptr<Restart> start_racing(const Launch& launch) {
+  return std::make_unique<Racing>(launch);
 }
 
-std::unique_ptr<Round> start_race(const Start& start) { return std::make_unique<Race>(start); }
-
-}  // namespace kbo::portfolio
+}  // namespace kbo

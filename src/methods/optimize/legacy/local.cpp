@@ -4,10 +4,10 @@
 #include <cmath>
 #include <utility>
 
-#include "methods/optimize/hops.hpp"
+#include "methods/optimize/legacy/hops.hpp"
 #include "methods/optimize/legacy_local/local_search.hpp"
 #include "methods/optimize/legacy_local/trust_region.hpp"
-#include "methods/optimize/members.hpp"
+#include "methods/optimize/legacy/members.hpp"
 
 namespace kbo::portfolio {
 namespace {

@@ -7,8 +7,8 @@
 #include <cmath>
 #include <utility>
 
-#include "methods/optimize/members.hpp"
-#include "methods/optimize/starts.hpp"
+#include "methods/optimize/legacy/members.hpp"
+#include "methods/optimize/legacy/starts.hpp"
 
 namespace kbo::portfolio {
 namespace {

@@ -1,6 +1,7 @@
 // Differential evolution like JADE (Zhang and Sanderson, "JADE: adaptive differential evolution
 // with optional external archive", 2009): current-to-pbest/1 with binomial crossover, and an F that
 // follows the winners. The crossover rate is either low or near 1, and that choice adapts too.
+// The constants are tuned on the suites of docs/comparison.md.
 #include <algorithm>
 #include <cmath>
 #include <numbers>
@@ -9,19 +10,19 @@
 #include "methods/optimize/members.hpp"
 #include "simd/random.hpp"
 
-namespace kbo::portfolio {
+namespace kbo {
 namespace {
 
-class DifferentialEvolution : public Round {
+class Jade final : public Restart {
  public:
-  DifferentialEvolution(const Start& start, std::size_t size)
-      : Round(start),
+  Jade(const Launch& launch, std::size_t size)
+      : Restart(launch),
         size_(size),
         stride_(round_up(size, kLaneGroup)),
-        parents_(shared().dim() * stride_),
+        parents_(dim() * stride_),
         energies_(size, kInfinity),
         violations_(size, kInfinity),
-        trials_(shared().dim(), size),
+        trials_(dim(), size),
         words_(kWordsPerTrial * stride_),
         partners_(3 * stride_),
         factors_(stride_),
@@ -29,34 +30,20 @@ class DifferentialEvolution : public Round {
         thresholds_(stride_),
         noise_(round_up(parents_.size(), kRandomGroup)) {}
 
-  PointBatch ask() override {
-    if (progress.age == 0) {
-      draw_uniformly(trials_.points(), domain().box, stream(Purpose::start));
-      return trials_.batch();
-    }
-    draw_mutations();
-    fill_noise(simd(), NoiseDistribution::uniform, stream(Purpose::move_noise), 0, noise_);
-    const std::int64_t* partners = partners_.data();
-    mutate_and_cross(simd(), domain().walls, {parents_.data(), shared().dim(), size_, stride_},
-                     {partners, partners + stride_, partners + 2 * stride_, factors_.data(),
-                      forced_.data(), thresholds_.data(), noise_.data()},
-                     trials_.points());
-    return trials_.batch();
-  }
-
-  bool tell(const PointBatch& batch) override {
+  Task<bool> step(Context& c) override {
     constexpr std::int64_t kReviewEvery = 8;
-    if (progress.age > 1) adapt(batch);
-    for (std::size_t lane = 0; lane < size_; ++lane) {
-      const Score trial = batch.score(lane);
-      if (score(lane) < trial) continue;
-      energies_[lane] = trial.energy;
-      violations_[lane] = trial.violation;
-      for (std::size_t k = 0; k < batch.points.dim; ++k) {
-        parents_[k * stride_ + lane] = batch.points.row(k)[lane];
-      }
+    const Block trials = trials_.view();
+    const bool is_first = own().batches == 0;
+    if (is_first) {
+      draw_uniformly(trials, domain().box, c.random(Purpose::start));
+    } else {
+      draw_mutations(c.random(Purpose::move_choice));
+      make_trials(trials, c.random(Purpose::move_noise));
     }
-    return progress.age % kReviewEvery != 0 || !is_over();
+    const Results results = co_await c.evaluate(trials);
+    if (!is_first) adapt(results);
+    select(results);
+    co_return own().batches % kReviewEvery != 0 || !is_over();
   }
 
   void state(const Fields& fields) override {
@@ -67,20 +54,7 @@ class DifferentialEvolution : public Round {
     fields("low_rate_share", low_rate_share_);
   }
 
-  [[nodiscard]] std::optional<Extent> to_polish() const override {
-    constexpr double kShareOfSpread = 0.1;
-    constexpr double kNarrowest = 1e-9;
-    constexpr double kWidest = 0.01;
-    const std::size_t best = best_parent();
-    Extent extent;
-    for (std::size_t k = 0; k < shared().dim(); ++k) {
-      const double half_width = domain().half_width[k];
-      extent.centre.push_back(parents_[k * stride_ + best]);
-      extent.widths.push_back(
-          std::clamp(kShareOfSpread * spread(k), kNarrowest * half_width, kWidest * half_width));
-    }
-    return extent;
-  }
+  [[nodiscard]] bool needs_polish() const override { return has_found_best(); }
 
  private:
   static constexpr std::size_t kWordsPerTrial = 16;
@@ -99,15 +73,16 @@ class DifferentialEvolution : public Round {
     return 0.5 * (high - low);
   }
 
-  void draw_mutations() {
+  /// Each trial's three partners, its F and its crossover rate.
+  void draw_mutations(const Stream& stream) {
     // The leader is the best of this many, in place of JADE's draw from the best p.
     constexpr std::size_t kRivals = 4;
     constexpr double kFactorSpread = 0.1;
     constexpr double kHighestLowRate = 0.3;
     constexpr double kLowestHighRate = 0.8;
     const auto share_of = [](std::uint32_t word) { return 0x1p-32 * (word + 0.5); };
-    fill_words(simd(), stream(Purpose::move_choice), 0, words_);
-    const double highest_low = std::min(kHighestLowRate, 2 / static_cast<double>(shared().dim()));
+    fill_words(simd(), stream, 0, words_);
+    const double highest_low = std::min(kHighestLowRate, 2 / static_cast<double>(dim()));
     for (std::size_t lane = 0; lane < size_; ++lane) {
       const std::uint32_t* word = &words_[lane * kWordsPerTrial];
       std::size_t leader = scale_word(*word++, size_);
@@ -126,7 +101,7 @@ class DifferentialEvolution : public Round {
       const double centred = 2 * share_of(*word++) - 1;
       const double factor = mean_factor_ + kFactorSpread * centred / (1 - std::abs(centred));
       factors_[lane] = factor > 0.0 ? std::min(factor, 1.0) : mean_factor_;
-      forced_[lane] = static_cast<double>(scale_word(*word++, shared().dim()));
+      forced_[lane] = static_cast<double>(scale_word(*word++, dim()));
       const bool is_low = share_of(*word++) < low_rate_share_;
       const double u = share_of(*word);
       const double rate =
@@ -136,7 +111,29 @@ class DifferentialEvolution : public Round {
     }
   }
 
-  void adapt(const PointBatch& batch) {
+  /// trial = x + F (leader - x) + F (better - worse), with binomial crossover.
+  void make_trials(const Block& trials, const Stream& stream) {
+    fill_noise(simd(), NoiseDistribution::uniform, stream, 0, noise_);
+    const std::int64_t* partners = partners_.data();
+    mutate_and_cross(simd(), domain().walls, {parents_.data(), dim(), size_, stride_},
+                     {partners, partners + stride_, partners + 2 * stride_, factors_.data(),
+                      forced_.data(), thresholds_.data(), noise_.data()},
+                     trials);
+  }
+
+  /// A trial replaces its parent unless it is worse.
+  void select(const Results& results) {
+    for (std::size_t lane = 0; lane < size_; ++lane) {
+      const Score trial = results.score(lane);
+      if (score(lane) < trial) continue;
+      energies_[lane] = trial.energy;
+      violations_[lane] = trial.violation;
+      for (std::size_t k = 0; k < dim(); ++k)
+        parents_[k * stride_ + lane] = results.points.row(k)[lane];
+    }
+  }
+
+  void adapt(const Results& results) {
     constexpr double kLearningRate = 0.1;
     constexpr double kLeastMeanFactor = 0.6;
     constexpr double kLeastShare = 0.1;
@@ -150,7 +147,7 @@ class DifferentialEvolution : public Round {
     for (std::size_t lane = 0; lane < size_; ++lane) {
       const bool is_low = thresholds_[lane] < 0.0;
       low_tries += is_low ? 1 : 0;
-      if (!(batch.score(lane) < score(lane))) continue;
+      if (!(results.score(lane) < score(lane))) continue;
       (is_low ? low_wins : high_wins) += 1;
       factors += factors_[lane];
       squared_factors += factors_[lane] * factors_[lane];
@@ -175,13 +172,13 @@ class DifferentialEvolution : public Round {
     const std::size_t best = best_parent();
     double widest = 0.0;
     double farthest = 0.0;
-    for (std::size_t k = 0; k < shared().dim(); ++k) {
-      const double distance = std::abs(parents_[k * stride_ + best] - shared().best_point[k]);
+    for (std::size_t k = 0; k < dim(); ++k) {
+      const double distance = std::abs(parents_[k * stride_ + best] - run().best_point[k]);
       widest = std::max(widest, spread(k) * domain().scale[k]);
       farthest = std::max(farthest, distance * domain().scale[k]);
     }
-    if (widest < kNarrowest || progress.idle_for > kIdleGenerations) return true;
-    return shared().parts.abandoning && !holds_record() &&
+    if (widest < kNarrowest || batches_without_gain() > kIdleGenerations) return true;
+    return board().parts.abandoning && !holds_best() &&
            (has_overstayed() || widest < kTiny * farthest);
   }
 
@@ -193,7 +190,7 @@ class DifferentialEvolution : public Round {
   double mean_factor_ = 0.5;
   double low_rate_share_ = 0.5;
 
-  Population trials_;
+  BlockBuffer trials_;
   AlignedVector<std::uint32_t> words_;
   AlignedVector<std::int64_t> partners_;
   AlignedVector<double> factors_;
@@ -204,10 +201,10 @@ class DifferentialEvolution : public Round {
 
 }  // namespace
 
-std::unique_ptr<Round> start_differential_evolution(const Start& start) {
+std::unique_ptr<Restart> start_jade(const Launch& launch) {
   constexpr std::size_t kFirstSize = 32;
-  return std::make_unique<DifferentialEvolution>(
-      start, start.shared.population(start.attempt, kFirstSize));
+  return std::make_unique<Jade>(launch,
+                                population_size(launch.board.setup, launch.attempt, kFirstSize));
 }
 
-}  // namespace kbo::portfolio
+}  // namespace kbo

@@ -5,7 +5,7 @@
 #include <numbers>
 #include <numeric>
 
-#include "methods/optimize/members.hpp"
+#include "methods/optimize/legacy/members.hpp"
 
 namespace kbo::portfolio {
 namespace {

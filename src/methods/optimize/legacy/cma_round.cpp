@@ -5,10 +5,10 @@
 #include <numeric>
 #include <utility>
 
-#include "methods/optimize/cma.hpp"
-#include "methods/optimize/members.hpp"
-#include "methods/optimize/starts.hpp"
-#include "methods/optimize/surrogate.hpp"
+#include "methods/optimize/legacy/cma.hpp"
+#include "methods/optimize/legacy/members.hpp"
+#include "methods/optimize/legacy/starts.hpp"
+#include "methods/optimize/legacy/surrogate.hpp"
 
 namespace kbo::portfolio {
 namespace {

@@ -8,8 +8,8 @@
 #include <numeric>
 
 #include "methods/optimize/kernels.hpp"
-#include "methods/optimize/members.hpp"
-#include "methods/optimize/starts.hpp"
+#include "methods/optimize/legacy/members.hpp"
+#include "methods/optimize/legacy/starts.hpp"
 #include "simd/random.hpp"
 
 namespace kbo::portfolio {

@@ -10,8 +10,8 @@
 
 #include "engine/setup.hpp"
 #include "methods/kinetic/point_batch.hpp"
-#include "methods/optimize/elites.hpp"
-#include "methods/optimize/parts.hpp"
+#include "methods/optimize/legacy/elites.hpp"
+#include "methods/optimize/legacy/parts.hpp"
 #include "simd/stream.hpp"
 #include "storage/fields.hpp"
 

@@ -1,4 +1,4 @@
-#include "methods/optimize/free_coordinates.hpp"
+#include "methods/optimize/legacy/free_coordinates.hpp"
 
 #include <algorithm>
 #include <deque>

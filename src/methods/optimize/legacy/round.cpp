@@ -1,4 +1,4 @@
-#include "methods/optimize/round.hpp"
+#include "methods/optimize/legacy/round.hpp"
 
 #include <fmt/core.h>
 

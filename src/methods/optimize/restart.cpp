@@ -1,0 +1,52 @@
+// The constants are tuned on the suites of docs/comparison.md.
+#include "methods/optimize/restart.hpp"
+
+#include <algorithm>
+#include <cmath>
+#include <numeric>
+
+namespace kbo {
+
+bool Restart::should_yield() const {
+  constexpr double kGraceBatches = 300;
+  constexpr double kGracePointsPerDim = 600;
+  constexpr double kShareOfOthers = 0.3;
+  const auto points = static_cast<double>(own().points);
+  const double batch = points / static_cast<double>(std::max<std::int64_t>(own().batches, 1));
+  const double grace =
+      std::max(kGraceBatches * batch, kGracePointsPerDim * static_cast<double>(dim()));
+  return points > grace + kShareOfOthers * static_cast<double>(points_of_others());
+}
+
+bool Restart::has_overstayed() const {
+  constexpr std::int64_t kGraceBatches = 200;
+  constexpr std::int64_t kMostTimesOthers = 2;
+  return own().batches > kGraceBatches && own().points > kMostTimesOthers * points_of_others();
+}
+
+Extent opening_extent(const Launch& launch, double width) {
+  // Stands in for a starting region without width, in half-widths of the box.
+  constexpr double kHalfWidthOfPointRegion = 0.1;
+  const Blackboard& board = launch.board;
+  const Box& region = board.setup.starting_region;
+  // In many dimensions the best of a few random points is further from the minimiser than the
+  // middle is.
+  const double pull =
+      board.began_at_given_point ? 1.0 : 1 / std::sqrt(static_cast<double>(board.dim()));
+  const bool has_point = board.began_at_given_point || board.run.best < Score{};
+  Draws draws(launch.context.random(Purpose::restart));
+  Extent extent;
+  for (std::size_t k = 0; k < board.dim(); ++k) {
+    const double middle = std::midpoint(region.lower[k], region.upper[k]);
+    const double toward = has_point ? board.run.best_point[k]
+                                    : std::lerp(region.lower[k], region.upper[k], draws.uniform());
+    const double half_width = region.lower[k] < region.upper[k]
+                                  ? region.upper[k] - middle
+                                  : kHalfWidthOfPointRegion * board.setup.domain.half_width[k];
+    extent.centre.push_back(std::lerp(middle, toward, pull));
+    extent.widths.push_back(width * half_width);
+  }
+  return extent;
+}
+
+}  // namespace kbo
