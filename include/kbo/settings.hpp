@@ -81,6 +81,9 @@ struct Settings {
   std::optional<double> alpha_ess{};
   double alpha_max = 1e100;
   double sigma_factor = 1.0;
+
+  /// With `resume` or `known`: drop the old values, and start from the best old point.
+  bool model_changed = false;
 };
 
 }  // namespace kbo

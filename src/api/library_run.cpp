@@ -114,12 +114,14 @@ void LibraryRun::open(RunEnvironment context) {
   context.from = from_ ? &*from_ : nullptr;
   run_.emplace(spec_, problem_, context);
   const std::optional<Outcome> outcome = from_ ? read_outcome(from_->file) : std::nullopt;
-  if (!outcome) return;
+  if (!outcome || spec_.settings.model_changed) return;
   RunSpec now{spec_.problem, run_->settings()};
   Options options;
   declare_run_options(options, now);
   if (has_finished(outcome->stop_reason, options, relaunch_of(*from_, now, ranks))) {
     stored_outcome_ = outcome;
+    if (const auto warning = run_->stale_result_warning())
+      stored_outcome_->warnings.push_back(*warning);
   }
 }
 

@@ -42,9 +42,13 @@ class RunCommand : public Command {
 
   int resume(const Call& call, const Checkpoint& checkpoint) override {
     const std::optional<Outcome> outcome = read_outcome(checkpoint.file);
-    if (outcome && has_finished(outcome->stop_reason, *options_, call.relaunch())) {
+    if (outcome && !spec_.settings.model_changed &&
+        has_finished(outcome->stop_reason, *options_, call.relaunch())) {
       if (call.talks()) remark("This run has finished. " + way_on(outcome->stop_reason));
-      on_root(call.ranks, [&] { report(call, *outcome, read_problem(checkpoint.file)); });
+      on_root(call.ranks, [&] {
+        warn_of_changed_model(checkpoint.file);
+        report(call, *outcome, read_problem(checkpoint.file));
+      });
       return outcome->is_feasible() ? 0 : kExitInfeasible;
     }
     on_root(call.ranks, [&] { check_can_resume(spec_.problem); });
@@ -111,7 +115,8 @@ class RunCommand : public Command {
         read_revision(from->file) != entry_of(spec_.settings.method).revision) {
       remark("Another revision of the method began this run. Today's goes on from its best point.");
     }
-    const std::int64_t before = from != nullptr ? stored_evaluations(from->file) : -1;
+    const std::int64_t before =
+        from != nullptr && !spec_.settings.model_changed ? stored_evaluations(from->file) : -1;
 
     Console console(call, run.settings());
     if (call.ranks.is_root()) {
@@ -135,6 +140,24 @@ class RunCommand : public Command {
       remark("No further step was taken. " + way_on(reason));
     }
     return outcome.is_feasible() ? 0 : kExitInfeasible;
+  }
+
+  /// For a finished run, whose model is not called again.
+  void warn_of_changed_model(const FileReader& file) const {
+    const ModelFiles::Fingerprints earlier = read_model_files(file);
+    // Loading a plugin would run its code.
+    std::vector<std::string> paths = plugin_paths(spec_.problem);
+    try {
+      if (!earlier.empty() && paths.empty()) {
+        paths = make_problem(spec_.problem, spec_.settings, {}).model_paths;
+      }
+    } catch (const Error&) {
+      // A result can be shown where its model cannot run.
+      return;
+    }
+    if (const auto warning = stale_warning(ModelFiles(paths, earlier).changes())) {
+      remark("warning: " + warning->text + "; --model-changed starts anew from the best point");
+    }
   }
 
   static std::int64_t stored_evaluations(const FileReader& file) {

@@ -169,6 +169,7 @@ class StudyCommand : public Command {
   int carry_out(const Call& call, const Checkpoint* from) const {
     Study study(spec_, from, call.ranks);
     if (from == nullptr && call.ranks.is_root()) warn_of_unused_options(study.plan());
+    if (const auto warning = study.stale_runs_warning()) remark("warning: " + warning->text);
     const std::size_t earlier = study.state().records.size();
     // A fault in a run is that run's failure, however long its other ranks take to hear of it.
     Fault::set_alarm(nullptr);

@@ -12,6 +12,8 @@ namespace kbo {
 /// The methods that follow the search have keys from here on, so the search's keys do not depend on
 /// where it stopped before. They still fit in 32 bits.
 inline constexpr Key kClosingKeys = 1'000'000'000;
+/// A call that checks whether a changed model still gives the old values has a key from here on.
+inline constexpr Key kCheckKeys = 2 * kClosingKeys;
 
 /// Counts every call of the objective, and shares --max-evaluations between the search and the
 /// closing methods that follow it, such as the error bars.
@@ -56,6 +58,12 @@ class Budget {
   /// The most evaluations of the search and this ending together, if later methods want `reserve`.
   [[nodiscard]] std::int64_t closing_limit(std::int64_t reserve) const {
     return limit_ ? *limit_ - earlier_calls_ - reserve : kUnlimited;
+  }
+
+  /// Takes a closing call that belongs to no ending out of what the methods may spend.
+  void set_aside_call() {
+    stored_closing_calls_ += 1;
+    earlier_calls_ += 1;
   }
 
   /// Once all that was stored with the run has been added.

@@ -139,7 +139,8 @@ std::vector<Key> EvaluationTable::keys() const {
   return all;
 }
 
-void EvaluationTable::drop_outage(std::int64_t workers) {
+bool EvaluationTable::drop_outage(std::int64_t workers) {
+  constexpr std::int64_t kShortestOverlap = 64;
   Key last_answer = -1;
   std::int64_t streak = 0;
   for (const Row& row : rows_) {
@@ -147,10 +148,12 @@ void EvaluationTable::drop_outage(std::int64_t workers) {
     streak = row.is_breakdown ? streak + 1 : 0;
     if (!row.is_breakdown) last_answer = row.key;
   }
-  if (streak < OutageWatch::kFewestForOutage) return;
+  if (streak < OutageWatch::kFewestForOutage) return false;
+  const Key first = last_answer - std::max(workers, kShortestOverlap);
   std::erase_if(rows_, [&](const Row& row) {
-    return row.is_breakdown && row.key > last_answer - workers && row.key < kClosingKeys;
+    return row.is_breakdown && row.key > first && row.key < kClosingKeys;
   });
+  return true;
 }
 
 void EvaluationTable::drop_keys(const std::function<bool(Key)>& is_dropped) {

@@ -36,8 +36,9 @@ class EvaluationTable {
   [[nodiscard]] std::vector<Key> keys() const;
 
   /// Leaves out the breakdowns with which a search ended, if they look like an outage. Evaluations
-  /// end out of order, so that includes those up to `workers` keys before the last answer.
-  void drop_outage(std::int64_t workers);
+  /// end out of order, so that includes those shortly before the last answer. Returns whether it
+  /// did.
+  bool drop_outage(std::int64_t workers);
   void drop_keys(const std::function<bool(Key)>& is_dropped);
 
   /// Rows are read in pieces of a few megabytes.

@@ -36,8 +36,7 @@ Evaluator::Evaluator(const Problem& problem, const Settings& settings, Executor&
       scorer_(problem.goal.get(), problem.outputs, settings),
       executor_(&executor),
       dim_(problem.space.box.dim()),
-      kept_outputs_(problem.outputs.residuals_are_optional ? problem.outputs.named
-                                                           : problem.outputs.all()),
+      kept_outputs_(problem.outputs.kept()),
       may_break_down_(!problem.objective || problem.objective->may_break_down()),
       cache_(kept_outputs_, remembers_points),
       point_(dim_) {}
@@ -141,8 +140,8 @@ void Evaluator::submit(BatchRef reference, Key first) {
       has_cut_ || count > std::min(evaluations_left(), calls_left_) || first <= last_replayed_) {
     batch.places.resize(batch.values.count);
     for (std::size_t lane = 0; lane < batch.values.count; ++lane) {
-      batch.sources.push_back(has_cut_ ? Source::cut : choose_source(batch, lane));
-      has_cut_ = batch.sources.back() == Source::cut;
+      batch.sources.push_back(has_cut_ ? ResultSource::cut : choose_source(batch, lane));
+      has_cut_ = batch.sources.back() == ResultSource::cut;
     }
     batch.is_cut = has_cut_;
     pack_called(batch);
@@ -160,10 +159,10 @@ EvaluationCache::Hash Evaluator::hash_of(const Block& values, std::size_t lane) 
 }
 
 /// Also sets the lane's place in the cache: where its outputs come from, or where they will go.
-Source Evaluator::choose_source(PendingBatch& batch, std::size_t lane) {
+ResultSource Evaluator::choose_source(PendingBatch& batch, std::size_t lane) {
   const bool is_screened = !scorer_.is_plain() && batch.violations[lane] > 0.0;
   // In a discrete space even a screened point is remembered, to tell when all have been tried.
-  if (is_screened && !problem_->space.size) return Source::screened;
+  if (is_screened && !problem_->space.size) return ResultSource::screened;
 
   const Key key = batch.key(lane);
   const bool may_be_replayed = expects_replay(key);
@@ -175,17 +174,17 @@ Source Evaluator::choose_source(PendingBatch& batch, std::size_t lane) {
   EvaluationCache::Place& place = batch.places[lane];
   const EvaluationCache::Place remembered = cache_.find_point(hash);
   const bool is_new = !remembered || cache_.key(remembered) == key;
-  if (!is_new && is_screened) return Source::screened;
+  if (!is_new && is_screened) return ResultSource::screened;
   if (!is_new && is_held && batch.need != Need::repeat) {
     place = remembered;
-    return Source::cached;
+    return ResultSource::cached;
   }
 
   EvaluationCache::Place earlier = is_new ? remembered : EvaluationCache::Place();
   if (!earlier && may_be_replayed) earlier = cache_.find_call(hash, key);
   const bool is_replayed = earlier && is_held && cache_.is_filled(earlier);
   if (!is_screened) {
-    if (evaluations_left() == 0 || (!is_replayed && calls_left_ <= 0)) return Source::cut;
+    if (evaluations_left() == 0 || (!is_replayed && calls_left_ <= 0)) return ResultSource::cut;
     submitted_ += 1;
     calls_left_ -= is_replayed ? 0 : 1;
   }
@@ -193,13 +192,14 @@ Source Evaluator::choose_source(PendingBatch& batch, std::size_t lane) {
 
   if (is_new) place = remembered ? remembered : cache_.add_point(hash, key);
   batch.new_points += place ? 1 : 0;
-  if (is_screened) return Source::screened;
+  if (is_screened) return ResultSource::screened;
   if (!place && keeps_calls_) place = earlier ? earlier : cache_.add_call(hash, key);
-  return is_replayed ? Source::replayed : Source::called;
+  return is_replayed ? ResultSource::replayed : ResultSource::called;
 }
 
 void Evaluator::pack_called(PendingBatch& batch) const {
-  const auto count = static_cast<std::size_t>(std::ranges::count(batch.sources, Source::called));
+  const auto count =
+      static_cast<std::size_t>(std::ranges::count(batch.sources, ResultSource::called));
   if (count == batch.values.count) return;
   const std::size_t stride = round_up(count, kLaneGroup);
   batch.called_numbers.assign((dim_ + batch.outputs.dim) * stride, 0.0);
@@ -208,7 +208,7 @@ void Evaluator::pack_called(PendingBatch& batch) const {
   work.outputs = {work.points.row(dim_), batch.outputs.dim, count, stride};
   batch.called_keys.clear();
   for (std::size_t lane = 0; lane < batch.values.count; ++lane) {
-    if (batch.sources[lane] != Source::called) continue;
+    if (batch.sources[lane] != ResultSource::called) continue;
     copy_lane(batch.values, lane, work.points, batch.called_keys.size());
     batch.called_keys.push_back(batch.key(lane));
   }
@@ -219,29 +219,29 @@ void Evaluator::gather_outputs(PendingBatch& batch) {
   const Work& work = batch.work;
   const Block& outputs = batch.outputs;
   if (work.unfinished > 0 && batch.sources.empty()) {
-    batch.sources.assign(outputs.count, Source::called);
+    batch.sources.assign(outputs.count, ResultSource::called);
     batch.places.resize(outputs.count);
   }
   std::size_t called = 0;
   for (std::size_t lane = 0; lane < batch.sources.size(); ++lane) {
-    Source& source = batch.sources[lane];
-    if (source == Source::called) {
+    ResultSource& source = batch.sources[lane];
+    if (source == ResultSource::called) {
       if (work.unfinished > 0 && (work.is_finished.empty() || work.is_finished[called] == 0)) {
-        source = Source::cut;
+        source = ResultSource::cut;
         batch.is_cut = true;
       }
       if (work.outputs.data != outputs.data) copy_lane(work.outputs, called, outputs, lane);
       ++called;
     }
     const EvaluationCache::Place place = batch.places[lane];
-    if (source == Source::cached) {
+    if (source == ResultSource::cached) {
       outputs.write_point(lane, cache_.outputs(place));
       continue;
     }
     for (std::size_t k = 0; !batch.is_counted(lane) && k < outputs.dim; ++k) {
       outputs.row(k)[lane] = std::numeric_limits<double>::quiet_NaN();
     }
-    if (!place || source == Source::cut) continue;
+    if (!place || source == ResultSource::cut) continue;
     double* kept = cache_.fill(place);
     for (std::size_t k = 0; k < kept_outputs_; ++k) kept[k] = outputs.row(k)[lane];
   }
@@ -273,11 +273,11 @@ void Evaluator::count(const PendingBatch& batch) {
   std::size_t best_lane = 0;
   Score best;
   for (std::size_t lane = 0; lane < batch.values.count; ++lane) {
-    const Source source = batch.source(lane);
-    if (source == Source::cut) continue;
+    const ResultSource source = batch.source(lane);
+    if (source == ResultSource::cut) continue;
     const Score score = batch.results.score(lane);
-    if (source <= Source::replayed) tally_.counted.add(!score.has_value());
-    if (source == Source::replayed) tally_.replayed.add(!score.has_value());
+    if (source <= ResultSource::replayed) tally_.counted.add(!score.has_value());
+    if (source == ResultSource::replayed) tally_.replayed.add(!score.has_value());
     if (!(score < best)) continue;
     best = score;
     best_lane = lane;
@@ -306,7 +306,7 @@ void Evaluator::take_known(PendingBatch& batch) {
     if (place) batch.outputs.read_point(lane, cache_.fill(place));
   }
   batch.first = 0;
-  batch.sources.assign(batch.values.count, Source::cached);
+  batch.sources.assign(batch.values.count, ResultSource::cached);
   score(batch);
   count(batch);
 }

@@ -79,7 +79,7 @@ class Evaluator {
   void restart_tally(const Score& best, int rank) { tally_ = {.best = best, .best_rank = rank}; }
 
  private:
-  Source choose_source(PendingBatch& batch, std::size_t lane);
+  ResultSource choose_source(PendingBatch& batch, std::size_t lane);
   void pack_called(PendingBatch& batch) const;
   void gather_outputs(PendingBatch& batch);
   void score(PendingBatch& batch) const;

@@ -126,6 +126,15 @@ void Ledger::append(const Records& records) {
   if (has_warned_) unsure_.append(records);
 }
 
+void Ledger::replace_with(const EvaluationTable& table) {
+  table.for_each_piece([this](const Records& piece) { append(piece); });
+  on_disk([&] { journal_.sync(); });
+  if (has_warned_) return;
+  for (const std::string& path : ledger_journals(plan_.folder)) {
+    if (path < journal_.path()) remove_file(path);
+  }
+}
+
 EvaluationTable Ledger::collect(const Communicator& ranks) {
   // NFS shows another host's writes only once they have been synced.
   if (!ranks.is_root()) on_disk([&] { journal_.sync(); });

@@ -63,6 +63,8 @@ class Ledger {
   void note(const Block& points, const Block& outputs, std::size_t lane, const Circumstances& how);
   /// Notes whole records, such as those that earlier launches stored elsewhere.
   void append(const Records& records);
+  /// Notes all of a table, and then removes the journals of earlier launches.
+  void replace_with(const EvaluationTable& table);
   /// Collective, at the run's end: the root gets the records of all ranks and launches. That
   /// includes those that a rank could not write, or wrote where the root cannot see them.
   EvaluationTable collect(const Communicator& ranks);

@@ -66,6 +66,8 @@ class Loop {
   void load(LoopState stored, bool is_same_revision);
   /// After load(): takes in the ledger's records. Those that the stored state lacks are counted.
   void add_earlier_calls(const Records& records);
+  /// Counts a call that was made outside the loop, under one of the kCheckKeys.
+  void count_check(const Records& call);
 
   /// Goes on until it needs the executor, and returns true once the run has ended. Throws Error if
   /// no evaluation succeeds, or if the objective has stopped working.
@@ -91,6 +93,10 @@ class Loop {
   [[nodiscard]] EvaluationCount calls() const;
   /// With the evaluations since the last step, as far as this rank has heard them.
   [[nodiscard]] const Incumbent& best() const;
+  /// Of this launch and all earlier ones, whose best a replay may not have come to.
+  [[nodiscard]] const Incumbent& best_of_all_launches() const {
+    return earlier_best_.score < best().score ? earlier_best_ : best();
+  }
   [[nodiscard]] const History& history() const { return recorder_.history; }
   /// This rank's part of a swarm, or else the latest batch if that is kept.
   [[nodiscard]] const Swarm& particles() const;

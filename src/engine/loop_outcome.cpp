@@ -89,10 +89,12 @@ void Loop::check_has_value() {
       (goes_on_later_ && goes_on_later_(reason_))) {
     return;
   }
-  if (const std::int64_t evaluations = calls().evaluations; evaluations > 0) {
+  const auto [evaluations, failures] = calls();
+  if (evaluations > 0 && failures == evaluations) {
     throw Error(fmt::format("all {} evaluations failed: {}", evaluations, failure_cause(false)));
   }
-  if (score == Score()) throw Error("the time ran out before any evaluation had ended");
+  if (evaluations == 0 && score == Score())
+    throw Error("the time ran out before any evaluation had ended");
 }
 
 /// Collective.
@@ -184,7 +186,7 @@ Outcome Loop::outcome_of_search() const {
 Outcome Loop::outcome() const {
   const bool is_over = current_ == parts_.size();
   Outcome outcome = outcome_of_search();
-  if (earlier_best_.score < best().score) set_best(outcome, earlier_best_, evaluator_.scorer());
+  set_best(outcome, best_of_all_launches(), evaluator_.scorer());
   if (!is_over) outcome.stop_reason = StopReason::observer;
   outcome.warnings = problem_->warnings;
   for (Warning& warning : warnings()) outcome.warnings.push_back(std::move(warning));

@@ -16,17 +16,6 @@ constexpr std::size_t kKnownAtOnce = 256;
 constexpr std::int64_t kPointsBetweenSnapshots = 4096;
 constexpr std::int64_t kOutputsBetweenSnapshots = std::int64_t{1} << 20;
 
-/// Empty if the values are not a point of the problem.
-std::optional<std::vector<double>> point_within_walls(std::span<const double> values,
-                                                      const Setup& setup) {
-  const Box& walls = setup.domain.walls;
-  std::optional<std::vector<double>> point = setup.map.point_of(values);
-  for (std::size_t k = 0; point && k < point->size(); ++k) {
-    if (!((*point)[k] >= walls.lower[k] && (*point)[k] <= walls.upper[k])) point.reset();
-  }
-  return point;
-}
-
 }  // namespace
 
 void Loop::Position::state(const Fields& fields) {
@@ -113,7 +102,7 @@ FieldSet Loop::save(std::span<const Key> keys_in_table) {
       {count.evaluations - budget.calls().evaluations, count.failures - budget.calls().failures},
       !is_searching() && count.evaluations > budget.calls().evaluations);
   budget.state(fields);
-  Incumbent(earlier_best_.score < best().score ? earlier_best_ : best()).state(fields);
+  Incumbent(best_of_all_launches()).state(fields);
   set["step"] = steps_taken();
   set["consensus"] = consensus_point();
   // Ranks have their own clocks, and an attribute must be the same on all.
@@ -164,6 +153,7 @@ void Loop::add_earlier_calls(const Records& records) {
     if (!evaluator_.add_earlier_call(key, point, outputs)) continue;
     const Score score = evaluator_.scorer().score_one(point, outputs);
     budget_.add_calls({1, score.has_value() ? 0 : 1}, is_closing);
+    if (key >= kCheckKeys) continue;
     if (must_take_over_) {
       is_closing ? budget_.note_closing_key(key + 1)
                  : void(next_key_ = std::max(next_key_, key + 1));
@@ -172,6 +162,11 @@ void Loop::add_earlier_calls(const Records& records) {
     const auto named = outputs.first(problem_->goal ? problem_->outputs.named : 0);
     earlier_best_ = {score, {point.begin(), point.end()}, {named.begin(), named.end()}};
   }
+}
+
+void Loop::count_check(const Records& call) {
+  add_earlier_calls(call);
+  budget_.set_aside_call();
 }
 
 /// Counts all earlier calls as the search's, and tells today's method of the best of them.
@@ -187,7 +182,7 @@ void Loop::take_over() {
   evaluator_.cache().remember_calls(next_key_);
   if (!(earlier_best_.score < Score())) return;
   now_.best = earlier_best_;
-  const auto point = point_within_walls(now_.best.point, setup());
+  const auto point = setup().point_within_walls(now_.best.point);
   if (!point) return;
   BlockBuffer numbers(point->size() + 1, 1);
   Block block = numbers.view();
@@ -207,7 +202,7 @@ std::size_t Loop::learn(const Records& known) {
     std::vector<std::size_t> rows;
     Matrix points;
     for (; next < known.size() && rows.size() < kKnownAtOnce; ++next) {
-      const auto point = point_within_walls(known.point(next), setup());
+      const auto point = setup().point_within_walls(known.point(next));
       if (!point) continue;
       rows.push_back(next);
       points.append(*point);

@@ -14,7 +14,7 @@ namespace kbo {
 class Context;
 
 /// Where a point's outputs come from.
-enum class Source : std::uint8_t {
+enum class ResultSource : std::uint8_t {
   called,
   /// A call under the same key, before a resume. It counts.
   replayed,
@@ -28,10 +28,12 @@ enum class Source : std::uint8_t {
 
 /// A batch from the moment that a method asks for it until no one holds its results.
 struct PendingBatch {
-  [[nodiscard]] Source source(std::size_t lane) const {
-    return sources.empty() ? Source::called : sources[lane];
+  [[nodiscard]] ResultSource source(std::size_t lane) const {
+    return sources.empty() ? ResultSource::called : sources[lane];
   }
-  [[nodiscard]] bool is_counted(std::size_t lane) const { return source(lane) <= Source::replayed; }
+  [[nodiscard]] bool is_counted(std::size_t lane) const {
+    return source(lane) <= ResultSource::replayed;
+  }
   [[nodiscard]] Key key(std::size_t lane) const { return first + static_cast<Key>(lane); }
 
   /// Memory for points that the method does not keep itself. What earlier batches have left in the
@@ -49,7 +51,7 @@ struct PendingBatch {
   Block values{};
   Block outputs{};
   /// By lane; empty if all are called.
-  std::vector<Source> sources{};
+  std::vector<ResultSource> sources{};
   /// Some point has no outputs, so the method never gets the results.
   bool is_cut = false;
   /// All ranks have this same batch.

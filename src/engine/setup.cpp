@@ -59,9 +59,18 @@ std::optional<std::vector<double>> CoordinateMap::point_of(std::span<const doubl
   return all ? std::optional(picked(*all, free)) : std::nullopt;
 }
 
+std::optional<std::vector<double>> Setup::point_within_walls(std::span<const double> values) const {
+  const Box& walls = domain.walls;
+  std::optional<std::vector<double>> point = map.point_of(values);
+  for (std::size_t k = 0; point && k < point->size(); ++k) {
+    if (!((*point)[k] >= walls.lower[k] && (*point)[k] <= walls.upper[k])) point.reset();
+  }
+  return point;
+}
+
 Setup setup_for(const Problem& problem, const Settings& settings, View view) {
   const SearchSpace& space = problem.space;
-  CoordinateMap map{view == View::values ? nullptr : problem.encoding.get()};
+  CoordinateMap map{(view == View::values ? problem.rounding : problem.encoding).get()};
   if (view == View::free) map.free = free_coordinates(space.box);
   if (!map.free.empty()) map.fixed = space.box.lower;
   const auto own = [&](const Box& box) {

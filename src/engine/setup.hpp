@@ -37,6 +37,10 @@ struct CoordinateMap {
 /// What a method is given, which stays fixed during a run. All is in the method's coordinates.
 struct Setup {
   [[nodiscard]] std::size_t dim() const { return domain.dim(); }
+  /// The coordinates of these values of the variables; empty if they are not a point of the
+  /// problem.
+  [[nodiscard]] std::optional<std::vector<double>> point_within_walls(
+      std::span<const double> values) const;
 
   /// With the method's defaults filled in and `simd` resolved. No limit in it may change the points
   /// that a search asks for.

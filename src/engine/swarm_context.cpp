@@ -26,6 +26,10 @@ BatchRef SwarmContext::submit(const Block& points, double* energies, Key first) 
   return batch;
 }
 
+void SwarmContext::count_calls(std::int64_t calls) {
+  loop_->evaluator_.tally().counted.evaluations += calls;
+}
+
 void SwarmContext::wait_for_ranks() { loop_->executor_->end_step(); }
 
 LowestTwo SwarmContext::agree(const LowestTwo& own) { return loop_->agree(own); }

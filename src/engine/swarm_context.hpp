@@ -36,6 +36,9 @@ class SwarmContext {
   /// Otherwise: the results are there once the batch `is_heard`, which a Hearing awaits.
   BatchRef submit(const Block& points, double* energies, Key first);
 
+  /// Counts calls of a user's code that give no value, such as those of a gradient.
+  void count_calls(std::int64_t calls);
+
   /// Helps the other ranks to finish their evaluations.
   void wait_for_ranks();
   LowestTwo agree(const LowestTwo& own);

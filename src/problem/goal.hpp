@@ -15,6 +15,8 @@ struct Outputs {
   bool residuals_are_optional = false;
 
   [[nodiscard]] std::size_t all() const { return named + residuals; }
+  /// Those that the cache and the ledger hold.
+  [[nodiscard]] std::size_t kept() const { return residuals_are_optional ? named : all(); }
 };
 
 /// What a search can learn about a point besides its energy.

@@ -10,6 +10,7 @@
 #include "problem/builtin.hpp"
 #include "problem/pest_problem.hpp"
 #include "problem/template_fields.hpp"
+#include "simulator/model_files.hpp"
 #include "simulator/plugin.hpp"
 #include "simulator/plugin_host.hpp"
 #include "simulator/pool.hpp"
@@ -66,6 +67,7 @@ void attach_library(const ProblemSpec& spec, const Settings& settings, Simd simd
   }
   // A plugin may be rebuilt for another machine, so only its name is held fixed.
   problem.fingerprint += problem.title;
+  problem.model_paths = plugin_paths(spec);
 }
 
 void attach_program(const ProblemSpec& spec, const Settings& settings, Simd simd,
@@ -80,6 +82,7 @@ void attach_program(const ProblemSpec& spec, const Settings& settings, Simd simd
     problem.fingerprint += fmt::format(" template={:016x}", file.hash);
   }
   fit_to_fields(problem, simulator.templates);
+  problem.model_paths = model_paths(simulator);
   problem.make_workers = pool_of(std::move(simulator));
 }
 

@@ -14,6 +14,7 @@
 #include "simulator/child.hpp"
 #include "simulator/command_line.hpp"
 #include "simulator/folder.hpp"
+#include "simulator/model_files.hpp"
 #include "simulator/pest/case.hpp"
 #include "simulator/pool.hpp"
 #include "storage/disk.hpp"
@@ -230,6 +231,7 @@ void attach_pest_model(CommandSpec spec, const Settings& settings, Problem& prob
   simulator.make_protocol = [pest](const Simulator& own) {
     return failing_on_texts(own, std::make_unique<PestProtocol>(own, pest));
   };
+  problem.model_paths = model_paths(simulator);
   problem.make_workers = pool_of(std::move(simulator));
 }
 

@@ -209,6 +209,14 @@ void anchor_paths(ProblemSpec& spec) {
   folder.clear();
 }
 
+std::vector<std::string> plugin_paths(const ProblemSpec& spec) {
+  if (spec.plugin.empty()) return {};
+  std::vector<std::string> paths = spec.command.copies;
+  paths.insert(paths.end(), spec.command.links.begin(), spec.command.links.end());
+  paths.push_back(spec.plugin);
+  return paths;
+}
+
 void check_can_resume(const ProblemSpec& spec) {
   if (!names_objective(spec)) {
     throw InputError(

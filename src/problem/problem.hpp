@@ -84,6 +84,9 @@ void check_combination(const ProblemSpec& spec);
 /// Makes the description independent of the current folder, so that it can be stored.
 void anchor_paths(ProblemSpec& spec);
 
+/// The plugin and the inputs that are copied or linked for it; empty if there is no plugin.
+std::vector<std::string> plugin_paths(const ProblemSpec& spec);
+
 /// Throws InputError, with the remedy, if a stored run's objective is out of the program's reach.
 void check_can_resume(const ProblemSpec& spec);
 
@@ -105,6 +108,8 @@ struct Problem {
   std::unique_ptr<Goal> goal;
   /// Null if a search's coordinates are the variables themselves.
   std::unique_ptr<Encoding> encoding;
+  /// Turns values of the variables into those that the simulator sees; null if they are the same.
+  std::unique_ptr<Encoding> rounding;
   SearchSpace space;
   /// What is known before the run, such as rows that the data lack.
   std::vector<Warning> warnings;
@@ -128,6 +133,8 @@ struct Problem {
   /// What must stay when an input moves: hashes of a fit's numbers, of templates and of a Python
   /// function's arguments, or a plugin's file name.
   std::string fingerprint;
+  /// The model's own files and folders. They may change, as long as its outputs stay the same.
+  std::vector<std::string> model_paths;
 };
 
 /// Collective. Throws InputError on all ranks if the description is incomplete or contradictory.

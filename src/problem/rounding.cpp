@@ -133,6 +133,7 @@ void round_variables(Problem& problem, std::vector<Rounding> roundings) {
                                                         : problem.variables[k];
     grids.try_emplace(k, std::move(own), variable);
   }
+  problem.rounding = std::make_unique<RoundedEncoding>(nullptr, grids);
   problem.encoding =
       std::make_unique<RoundedEncoding>(std::move(problem.encoding), std::move(grids));
 }

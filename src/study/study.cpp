@@ -4,6 +4,7 @@
 
 #include <filesystem>
 
+#include "api/run/changed_model.hpp"
 #include "api/run/run_spec.hpp"
 #include "parallel/fault.hpp"
 #include "support/stopwatch.hpp"
@@ -37,7 +38,27 @@ Study::Study(const StudySpec& spec, const Checkpoint* from, const Communicator& 
     state_.fingerprint = groups_.check_settings();
   }
   // From here on a kill leaves something to resume, and no journal of an earlier launch remains.
-  if (!store_path().empty()) store();
+  if (store_path().empty()) return;
+  on_root(ranks, [&] {
+    const RunRecipe first = plan_.recipe({0, 0});
+    std::vector<std::string> paths = plugin_paths(first.problem);
+    if (!first.problem.command.line.empty() || !first.problem.pest.empty()) {
+      paths = make_problem(first.problem, first.settings, {}).model_paths;
+    }
+    model_files_ = ModelFiles(paths, state_.model_files);
+    state_.model_files = model_files_.fingerprints();
+  });
+  files_.save(state_);
+}
+
+void Study::store() {
+  model_files_.note_rewritten();
+  state_.model_files = model_files_.fingerprints();
+  files_.save(state_);
+}
+
+std::optional<Warning> Study::stale_runs_warning() const {
+  return stale_warning(model_files_.changes());
 }
 
 void Study::take_over(const Checkpoint& from) {

@@ -18,10 +18,12 @@ class Study {
   /// Does the missing runs, until all are done or the watch asks for a pause.
   void run(const StudyWatch& watch);
   /// A step of its own, so that a caller can still use the results when the disk fails.
-  void store() const { files_.save(state_); }
+  void store();
 
   [[nodiscard]] const Plan& plan() const { return plan_; }
   [[nodiscard]] const StudyState& state() const { return state_; }
+  /// On the root, if some of the model's files have changed since the stored runs.
+  [[nodiscard]] std::optional<Warning> stale_runs_warning() const;
   /// Empty if there is no file to resume from.
   [[nodiscard]] const std::string& store_path() const { return files_.store_path(); }
 
@@ -33,6 +35,7 @@ class Study {
   StudyFiles files_;
   ProcessGroups groups_;
   StudyState state_;
+  ModelFiles model_files_;
 };
 
 /// Throws InputError unless `spec` is the stored study, with at least as many runs.

@@ -4,6 +4,7 @@
 #include <cmath>
 #include <random>
 
+#include "api/run/changed_model.hpp"
 #include "problem/problem_store.hpp"
 #include "storage/bytes.hpp"
 #include "storage/settings_store.hpp"
@@ -204,6 +205,7 @@ void write_study(const std::string& path, StudySpec spec, const Plan& plan,
     file.set("/", "seconds", state.seconds);
     file.set("/", "missing_runs", std::int64_t{plan.own_runs() - std::ssize(state.records)});
     write_settings(file, options);
+    write_model_files(file, state.model_files);
     file.write(kLaunchRevisions, plan.revisions());
     for (const Plan::Column& column : plan.columns()) write_parameter(file, plan, column);
     write_names(file, plan);
@@ -221,9 +223,12 @@ StudySpec read_study_spec(const FileReader& file) {
 }
 
 StudyState read_study(const FileReader& file) {
-  StudyState state{
-      file.get<std::uint64_t>("/", "study_id"), file.get<std::uint64_t>("/", "fingerprint"),
-      file.get<std::string>("/", "folder"), file.get<double>("/", "seconds"), read_records(file)};
+  StudyState state{file.get<std::uint64_t>("/", "study_id"),
+                   file.get<std::uint64_t>("/", "fingerprint"),
+                   file.get<std::string>("/", "folder"),
+                   file.get<double>("/", "seconds"),
+                   read_records(file),
+                   read_model_files(file)};
   if (!is_finished_study(file)) {
     read_journals(resolve_path(file.path()), state.id, state.records);
     // An older copy of the file may stand beside the journals of a later extension.

@@ -5,6 +5,7 @@
 #include <string_view>
 #include <vector>
 
+#include "simulator/model_files.hpp"
 #include "storage/file_reader.hpp"
 #include "study/record.hpp"
 
@@ -25,6 +26,8 @@ struct StudyState {
   double seconds = 0.0;
   /// In order.
   std::vector<Record> records;
+  /// Those of its first setting.
+  ModelFiles::Fingerprints model_files{};
 };
 
 std::uint64_t new_study_id();

@@ -2,26 +2,26 @@
 
 #include <algorithm>
 #include <limits>
+#include <stdexcept>
 
 #include "simd/random.hpp"
-#include "simd/rows.hpp"
 
 namespace kbo {
 
-void Losses::evaluate(Batch batch, const Block& points, double* energies) {
-  std::fill_n(energies, points.stride, std::numeric_limits<double>::quiet_NaN());
-  fault.guard([&] {
-    setup_->problem.loss(batch, candidates_of(points), {energies, points.count});
-  });
-  const Screening screening =
-      screen_values(setup_->settings.simd, energies, points.count, points.stride, 1.0);
-  evaluations += static_cast<std::int64_t>(points.count);
-  failures += static_cast<std::int64_t>(screening.failures);
+void BatchLoss::evaluate(const Block& points, const Block& outputs, Keys /*keys*/) {
+  std::fill_n(outputs.data, points.stride, std::numeric_limits<double>::quiet_NaN());
+  problem_->loss(batch_, candidates_of(points), {outputs.data, points.count});
 }
 
-void Losses::differentiate(Batch batch, const Block& points, std::span<double> gradients) {
-  fault.guard([&] { setup_->problem.gradient(batch, candidates_of(points), gradients); });
-  evaluations += static_cast<std::int64_t>(points.count);
+void Losses::evaluate(Batch batch, const Block& points, double* energies) const {
+  loss.choose(batch);
+  // With no cache and no constraints, the engine evaluates a cell on the spot.
+  if (!context.try_at_once(points, energies, 0)) throw std::logic_error("a loss had to wait");
+}
+
+void Losses::differentiate(Batch batch, const Block& points, std::span<double> gradients) const {
+  fault.guard([&] { problem.gradient(batch, candidates_of(points), gradients); });
+  context.count_calls(static_cast<std::int64_t>(points.count));
 }
 
 Swarm starting_swarm(const TrainingSetup& setup, std::int64_t cell_size) {

@@ -5,6 +5,7 @@
 #include <span>
 #include <vector>
 
+#include "engine/swarm_context.hpp"
 #include "kbo/training_types.hpp"
 #include "parallel/fault.hpp"
 #include "train/assessment.hpp"
@@ -26,24 +27,32 @@ struct TrainingSetup {
   Communicator ranks;
 };
 
-/// Calls the problem's functions, and counts the calls. If one throws, the rest of the step goes on
-/// with failed evaluations, until all ranks can throw together.
-class Losses {
+/// The loss on one mini-batch, as the engine's objective.
+class BatchLoss final : public Objective {
  public:
-  /// `setup` must outlive the losses.
-  explicit Losses(const TrainingSetup& setup) : setup_(&setup) {}
+  /// `problem` must outlive it.
+  explicit BatchLoss(const SumOfTerms& problem) : problem_(&problem) {}
 
-  /// Fills an aligned, padded row, with +inf for a failed evaluation and in the padding.
-  void evaluate(Batch batch, const Block& points, double* energies);
-  void differentiate(Batch batch, const Block& points, std::span<double> gradients);
-
-  /// On this rank, since they were last reset.
-  std::int64_t evaluations = 0;
-  std::int64_t failures = 0;
-  Fault fault;
+  void choose(Batch batch) { batch_ = batch; }
+  void evaluate(const Block& points, const Block& outputs, Keys keys) override;
 
  private:
-  const TrainingSetup* setup_;
+  const SumOfTerms* problem_;
+  Batch batch_;
+};
+
+/// A trainer's way to the problem's functions, for one step. The engine counts the calls. If one
+/// throws, the rest of the step goes on with failed evaluations, until all ranks can throw
+/// together.
+struct Losses {
+  /// Fills an aligned, padded row, with +inf for a failed evaluation and in the padding.
+  void evaluate(Batch batch, const Block& points, double* energies) const;
+  void differentiate(Batch batch, const Block& points, std::span<double> gradients) const;
+
+  SwarmContext& context;
+  BatchLoss& loss;
+  const SumOfTerms& problem;
+  Fault& fault;
 };
 
 /// A method's part of the training. All ranks call each function together, and whatever a trainer

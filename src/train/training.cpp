@@ -7,6 +7,10 @@
 #include <numeric>
 #include <utility>
 
+#include "engine/executors/in_process.hpp"
+#include "engine/loop.hpp"
+#include "problem/problem.hpp"
+#include "problem/space.hpp"
 #include "simd/dispatch.hpp"
 #include "simd/stream.hpp"
 #include "storage/checksum.hpp"
@@ -18,21 +22,6 @@
 
 namespace kbo {
 namespace {
-
-/// What a step's last collective carries.
-struct StepReport {
-  std::int64_t evaluations;
-  std::int64_t failures;
-  int faulty_rank;
-  Requests requests;
-
-  void merge(const StepReport& other) {
-    evaluations += other.evaluations;
-    failures += other.failures;
-    faulty_rank = std::min(faulty_rank, other.faulty_rank);
-    requests.merge(other.requests);
-  }
-};
 
 void check_problem(const SumOfTerms& problem, TrainingMethod method) {
   const auto require = [](bool holds, const std::string& message) {
@@ -88,8 +77,7 @@ Training::Training(TrainingTask task, const TrainingSettings& settings, const Co
       requested_simd_(settings.simd),
       setup_(make_setup(std::move(task_.problem), settings, ranks)),
       batch_size_(std::min(static_cast<std::size_t>(settings.batch_size), setup_.problem.terms)),
-      steps_in_epoch_(static_cast<std::int64_t>((setup_.problem.terms - 1) / batch_size_ + 1)),
-      losses_(setup_) {
+      steps_in_epoch_(static_cast<std::int64_t>((setup_.problem.terms - 1) / batch_size_ + 1)) {
   Options options;
   declare(options, setup_.settings);
   const std::uint64_t id = job_id(options, fingerprint_of(setup_.problem));
@@ -144,6 +132,117 @@ void Training::restore(const Checkpoint& from) {
   is_resumed_ = true;
 }
 
+void Training::shuffle_terms(std::int64_t epoch) {
+  std::iota(order_.begin(), order_.end(), 0);
+  Draws({setup_.settings.seed, Purpose::data_order, epoch}).choose(order_, order_.size());
+}
+
+/// The training as a method of the engine, and as the monitor that keeps its records and files. The
+/// loop's step 0 starts a new training, and each further step learns from one mini-batch.
+class Training::Steps final : public Algorithm, public Monitor {
+ public:
+  Steps(Training& training, BatchLoss& loss, Fault& fault, const TrainingMonitor& monitor)
+      : training_(training),
+        state_(training.state_),
+        earlier_(state_.run.counters),
+        loss_(loss),
+        fault_(fault),
+        monitor_(monitor) {}
+
+  Task<bool> step(Context& context) override {
+    SwarmContext c(context);
+    Losses losses{c, loss_, training_.setup_.problem, fault_};
+    Counters& counters = state_.run.counters;
+    Trainer& trainer = *training_.trainer_;
+    const Batch order = training_.order_;
+    const std::size_t size = training_.batch_size_;
+
+    is_first_ = !std::exchange(has_begun_, true);
+    if (!is_first_) {
+      const auto first =
+          static_cast<std::size_t>(counters.step++ % training_.steps_in_epoch_) * size;
+      counters.particle_steps += trainer.particles(state_.run);
+      trainer.learn(state_.run, order.subspan(first, std::min(size, order.size() - first)), losses);
+    } else if (!training_.is_resumed_) {
+      training_.start();
+    }
+    ends_epoch_ =
+        is_first_ ? !training_.is_resumed_ : counters.step % training_.steps_in_epoch_ == 0;
+    if (!ends_epoch_) co_return true;
+    fault_.raise_if_any(training_.setup_.ranks);
+    figures_ = trainer.conclude(state_.run, order.last(size), losses, training_.task_.assessment);
+    co_return true;
+  }
+
+  [[nodiscard]] std::optional<StopReason> reason_to_stop() const override {
+    return is_last() ? std::optional(StopReason::max_steps) : std::nullopt;
+  }
+
+  void poll(Requests& own) override {
+    // Every launch takes at least one step.
+    if (is_first_) return training_.job_->deadline().begin();
+    training_.job_->poll(own, static_cast<double>(state_.run.swarm.particles() + 4) *
+                                  static_cast<double>(training_.setup_.dim() * sizeof(double)));
+    if (monitor_ && !ends_epoch_) fault_.guard([&] { monitor_(state_, false, own); });
+  }
+
+  void notify(const Loop& loop, Requests& agreed) override {
+    Counters& counters = state_.run.counters;
+    counters.evaluations = earlier_.evaluations + loop.counters().evaluations;
+    counters.failed_evaluations = earlier_.failed_evaluations + loop.counters().failed_evaluations;
+    counters.seconds = earlier_.seconds + loop.counters().seconds;
+    if (ends_epoch_) record_epoch(agreed);
+
+    Job& job = *training_.job_;
+    const std::optional<StopReason> reason = agreed.reason_to_stop();
+    training_.is_paused_ = !is_last() && reason && job.pauses_for(*reason);
+    const bool is_due =
+        is_first_ ? ends_epoch_ && job.files() != nullptr && job.files()->checkpoints_on_request()
+                  : !is_last() && job.needs_checkpoint(counters.step, agreed);
+    if (training_.is_paused_ || is_due) job.files()->write_checkpoint(training_.contents());
+  }
+
+ private:
+  [[nodiscard]] bool is_last() const {
+    return state_.run.counters.step >= training_.setup_.settings.epochs * training_.steps_in_epoch_;
+  }
+
+  void record_epoch(Requests& agreed) {
+    const Counters& counters = state_.run.counters;
+    const std::int64_t epoch = counters.step / training_.steps_in_epoch_;
+    const EpochRecord record{epoch, training_.trainer_->particles(state_.run), counters.evaluations,
+                             figures_};
+    if (is_first_) {
+      state_.start = record;
+      return;
+    }
+    state_.epochs.push_back(record);
+    if (counters.failed_evaluations == counters.evaluations) {
+      throw Error(
+          fmt::format("all {} evaluations of the loss failed: it returned NaN or an infinity",
+                      counters.evaluations));
+    }
+    training_.shuffle_terms(epoch);
+    const Communicator& ranks = training_.setup_.ranks;
+    Requests own;
+    together(ranks, [&] {
+      if (monitor_) monitor_(state_, true, own);
+    });
+    agreed.merge(ranks.merged(own));
+  }
+
+  Training& training_;
+  TrainingState& state_;
+  Counters earlier_;
+  BatchLoss& loss_;
+  Fault& fault_;
+  const TrainingMonitor& monitor_;
+  bool has_begun_ = false;
+  bool is_first_ = true;
+  bool ends_epoch_ = false;
+  std::vector<double> figures_;
+};
+
 void Training::start() {
   for (const auto& figure : task_.assessment.figures) state_.figure_names.push_back(figure.name);
   if (setup_.settings.method == TrainingMethod::sgd) {
@@ -153,79 +252,29 @@ void Training::start() {
   }
   trainer_->start(state_.run);
   shuffle_terms(0);
-  state_.start = conclude_epoch();
-  JobFiles* files = job_->files();
-  if (files != nullptr && files->checkpoints_on_request()) files->write_checkpoint(contents());
-}
-
-void Training::shuffle_terms(std::int64_t epoch) {
-  std::iota(order_.begin(), order_.end(), 0);
-  Draws({setup_.settings.seed, Purpose::data_order, epoch}).choose(order_, order_.size());
-}
-
-bool Training::take_step() {
-  Counters& counters = state_.run.counters;
-  const auto first = static_cast<std::size_t>(counters.step++ % steps_in_epoch_) * batch_size_;
-  counters.particle_steps += trainer_->particles(state_.run);
-  trainer_->learn(state_.run,
-                  Batch(order_).subspan(first, std::min(batch_size_, order_.size() - first)),
-                  losses_);
-  if (counters.step % steps_in_epoch_ != 0) return false;
-  state_.epochs.push_back(conclude_epoch());
-  if (counters.failed_evaluations == counters.evaluations) {
-    throw Error(fmt::format("all {} evaluations of the loss failed: it returned NaN or an infinity",
-                            counters.evaluations));
-  }
-  shuffle_terms(counters.step / steps_in_epoch_);
-  return true;
-}
-
-EpochRecord Training::conclude_epoch() {
-  agree({});
-  std::vector<double> figures =
-      trainer_->conclude(state_.run, Batch(order_).last(batch_size_), losses_, task_.assessment);
-  agree({});
-  const Counters& counters = state_.run.counters;
-  return {counters.step / steps_in_epoch_, trainer_->particles(state_.run), counters.evaluations,
-          std::move(figures)};
-}
-
-Requests Training::agree(const Requests& own) {
-  const Communicator& ranks = setup_.ranks;
-  const StepReport report = ranks.merged(
-      StepReport{std::exchange(losses_.evaluations, 0), std::exchange(losses_.failures, 0),
-                 losses_.fault.occurred() ? ranks.rank() : Fault::kNone, own});
-  if (report.faulty_rank != Fault::kNone) losses_.fault.raise(ranks, report.faulty_rank);
-  state_.run.counters.evaluations += report.evaluations;
-  state_.run.counters.failed_evaluations += report.failures;
-  return report.requests;
 }
 
 const TrainingState& Training::run(const TrainingMonitor& monitor) {
-  const Stopwatch clock;
-  Counters& counters = state_.run.counters;
-  const double earlier_seconds = counters.seconds;
-  const std::int64_t last_step = setup_.settings.epochs * steps_in_epoch_;
-  if (!is_resumed_) start();
-  job_->deadline().begin();
+  const Communicator& ranks = setup_.ranks;
+  const Settings settings{.simd = setup_.settings.simd};
+  auto own_loss = std::make_unique<BatchLoss>(setup_.problem);
+  BatchLoss& loss = *own_loss;
+  Problem problem;
+  problem.objective = std::move(own_loss);
+  problem.box = Box::cube(setup_.dim(), -kFarthestWeight, kFarthestWeight);
+  problem.space = {problem.box, problem.box, problem.box};
 
-  std::optional<StopReason> reason;
-  while (!reason && counters.step < last_step) {
-    const bool ends_epoch = take_step();
-    counters.seconds = earlier_seconds + clock.seconds();
-    Requests own;
-    job_->poll(own, static_cast<double>(state_.run.swarm.particles() + 4) *
-                        static_cast<double>(setup_.dim() * sizeof(double)));
-    if (monitor) losses_.fault.guard([&] { monitor(state_, ends_epoch, own); });
-    const Requests agreed = agree(own);
-    if (counters.step == last_step) break;
-    reason = agreed.reason_to_stop();
-    is_paused_ = reason && job_->pauses_for(*reason);
-    if (is_paused_ || job_->needs_checkpoint(counters.step, agreed)) {
-      job_->files()->write_checkpoint(contents());
-    }
-  }
-  state_.stop_reason = reason.value_or(StopReason::max_steps);
+  Fault fault;
+  InProcessExecutor executor(loss, setup_.dim(), settings, ranks, fault);
+  auto steps = std::make_unique<Steps>(*this, loss, fault, monitor);
+  Monitor* const records = steps.get();
+  Sequence sequence{
+      {{setup_for(problem, settings, View::all), [&steps](Context&) { return std::move(steps); }}}};
+  sequence.parts.front().setup.ranks = ranks;
+  Loop loop(problem, std::move(sequence), executor, ranks, fault);
+  loop.watch({records});
+  while (!loop.advance()) executor.wait();
+  state_.stop_reason = loop.outcome().stop_reason;
   return state_;
 }
 

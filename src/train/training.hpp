@@ -23,7 +23,7 @@ struct TrainingTask {
   std::function<void(FileWriter&, const std::vector<double>& point)> write{};
 };
 
-/// Called on each rank after each step, before the ranks agree on what they want.
+/// Called on each rank after each step. The ranks then agree on what they want.
 using TrainingMonitor = std::function<void(const TrainingState&, bool ends_epoch, Requests& own)>;
 
 /// Mini-batch training with its files and its time limit, for the program and the library alike.
@@ -50,15 +50,12 @@ class Training {
   [[nodiscard]] std::string checkpoint_path() const { return job_->checkpoint_path(); }
 
  private:
+  class Steps;
+
   void declare(Options& options, TrainingSettings& settings) const;
   void restore(const Checkpoint& from);
   void start();
-  /// Returns whether the step ended an epoch.
-  bool take_step();
   void shuffle_terms(std::int64_t epoch);
-  EpochRecord conclude_epoch();
-  /// Adds up the ranks' counts, and throws on all of them what one has caught.
-  Requests agree(const Requests& own);
   [[nodiscard]] JobFiles::Fill contents() const;
 
   TrainingTask task_;
@@ -67,7 +64,6 @@ class Training {
   TrainingSetup setup_;
   std::size_t batch_size_;
   std::int64_t steps_in_epoch_;
-  Losses losses_;
   std::unique_ptr<Trainer> trainer_;
   std::optional<Job> job_;
 

@@ -68,7 +68,7 @@ TEST(LibraryStatement, ResultHasItsVariablesAndOutputsByName) {
                                                    Pair("area", 6 * result.best_point[0])));
 }
 
-TEST(LibraryStatement, BatchesAndARestoredDialogueGiveTheSameResult) {
+TEST(LibraryStatement, BatchesAndARestoredSessionGiveTheSameResult) {
   for (const Method method : {Method::automatic, Method::nanbu, Method::bird}) {
     const Settings settings{.method = method, .particles = 40, .max_evaluations = 900};
     const Result expected = minimize(fence, fence_statement(), settings);
@@ -154,7 +154,7 @@ TEST(LibraryStatement, FitHasTheErrorsOfLinearRegression) {
   EXPECT_THAT(fit.residuals, testing::Pointwise(DoubleNear(1e-6), {-0.3, -0.1, 1.1, -0.7}));
 }
 
-TEST(LibraryStatement, GivenDeviationsAreAbsoluteAlsoInARestoredDialogue) {
+TEST(LibraryStatement, GivenDeviationsAreAbsoluteAlsoInARestoredSession) {
   AskTell search(line_statement({2, 2, 2, 2}), {.max_evaluations = 100});
   while (!search.done()) {
     const Eigen::MatrixXd points = search.ask();

@@ -86,15 +86,15 @@ PlainResult minimize(const Callback& objective, const Statement& statement,
                      const Observer& observer);
 
 /// A run that waits for its values; see AskTell.
-class Dialogue {
+class AskTellSession {
  public:
-  Dialogue(const Statement& statement, const Settings& settings);
-  ~Dialogue();
-  explicit Dialogue(std::string_view saved);
-  Dialogue(const Dialogue& other);
-  Dialogue& operator=(const Dialogue& other);
-  Dialogue(Dialogue&& other) noexcept;
-  Dialogue& operator=(Dialogue&& other) noexcept;
+  AskTellSession(const Statement& statement, const Settings& settings);
+  ~AskTellSession();
+  explicit AskTellSession(std::string_view saved);
+  AskTellSession(const AskTellSession& other);
+  AskTellSession& operator=(const AskTellSession& other);
+  AskTellSession(AskTellSession&& other) noexcept;
+  AskTellSession& operator=(AskTellSession&& other) noexcept;
 
   [[nodiscard]] bool is_over() const;
   [[nodiscard]] PointRows question() const;
@@ -105,7 +105,7 @@ class Dialogue {
   [[nodiscard]] std::string save() const;
 
   // For the Python package, which has all of the program's options and reports.
-  explicit Dialogue(const RunSpec& spec);
+  explicit AskTellSession(const RunSpec& spec);
   [[nodiscard]] Outcome outcome() const;
   [[nodiscard]] const Problem& problem() const;
 

@@ -6,6 +6,7 @@
 #include <cmath>
 #include <limits>
 
+#include "api/run/changed_model.hpp"
 #include "api/run/evaluations.hpp"
 #include "api/run/run_store.hpp"
 #include "engine/loop.hpp"
@@ -50,8 +51,8 @@ bool has_words(const Problem& problem, std::size_t k) {
 }
 
 /// Returns whether the run had another objective, as far as a file can tell.
-bool read_from_run(const std::string& path, const Problem& problem, Records& known) {
-  const FileReader file(path);
+bool read_from_run(const std::string& path, const FileReader& file, const Problem& problem,
+                   Records& known) {
   if (file.kind() != kRunKind) refuse_known(path, "holds a " + file.kind() + ", not a run");
   const EvaluationTable stored = evaluations_of_run(file);
   if (stored.size() == 0) refuse_known(path, kHasNoEvaluations);
@@ -136,14 +137,17 @@ std::size_t failures_in(const Records& known) {
 
 }  // namespace
 
-std::vector<Warning> learn_known(const std::string& path, const Problem& problem, Loop& loop,
-                                 const Communicator& ranks) {
-  Records known = loop.no_records();
+KnownEvaluations read_known(const std::string& path, const Problem& problem,
+                            const Communicator& ranks) {
+  Records known(problem.box.dim(), problem.outputs.kept());
+  ModelFiles::Fingerprints model_files;
   std::string unused;
   bool had_other_objective = false;
   on_root(ranks, [&] {
     if (file_starts_with(path, kHdf5Signature)) {
-      had_other_objective = read_from_run(path, problem, known);
+      const FileReader file(path);
+      had_other_objective = read_from_run(path, file, problem, known);
+      model_files = read_model_files(file);
     } else {
       unused = join(read_from_table(path, problem, known), ", ");
     }
@@ -177,13 +181,35 @@ std::vector<Warning> learn_known(const std::string& path, const Problem& problem
                      "values belong to another problem",
                      quoted_path(path), in_quotes(unused))});
   }
-  if (const std::size_t used = loop.learn(known); used < known.size()) {
+  return {path, std::move(known), std::move(model_files), std::move(warnings)};
+}
+
+std::vector<Warning> learn_known(const KnownEvaluations& known, Loop& loop) {
+  std::vector<Warning> warnings = known.warnings;
+  const std::size_t count = known.records.size();
+  if (const std::size_t used = loop.learn(known.records); used < count) {
     warnings.push_back(
         {"known", fmt::format("{} of the {} evaluations in {} are not used, since their points "
                               "are outside the bounds or not legal values",
-                              known.size() - used, known.size(), quoted_path(path))});
+                              count - used, count, quoted_path(known.path))});
   }
   return warnings;
+}
+
+std::vector<double> best_known_point(const KnownEvaluations& known, const Problem& problem,
+                                     const Settings& settings) {
+  const Scorer scorer(problem.goal.get(), problem.outputs, settings);
+  const Setup setup = setup_for(problem, settings, View::all);
+  Score best;
+  std::vector<double> point;
+  for (std::size_t i = 0; i < known.records.size(); ++i) {
+    const std::span<const double> own = known.records.point(i);
+    const Score score = scorer.score_one(own, known.records.outputs(i));
+    if (!score.has_value() || !(score < best) || !setup.point_within_walls(own)) continue;
+    best = score;
+    point.assign(own.begin(), own.end());
+  }
+  return point;
 }
 
 }  // namespace kbo

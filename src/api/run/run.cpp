@@ -17,6 +17,7 @@
 #include "methods/method_options.hpp"
 #include "methods/methods.hpp"
 #include "simd/dispatch.hpp"
+#include "support/text.hpp"
 
 namespace kbo {
 namespace {
@@ -76,48 +77,80 @@ void Run::with_loop(const std::function<void()>& action) const {
 
 void Run::prepare(const RunSpec& spec, const RunEnvironment& environment) {
   const Problem& problem = *problem_;
-  loop_ = std::make_unique<Loop>(problem,
-                                 make_sequence(problem, settings_, team_, environment.make_search),
-                                 *executor_, team_, fault_);
-
   const Checkpoint* from = environment.from;
   const bool has_files = RunFiles::are_wanted(settings_);
   if (has_files) on_root(team_, [&] { check_spares_inputs(spec); });
+  const bool drops_old_values = std::exchange(settings_.model_changed, false);
+  if (drops_old_values && from == nullptr && settings_.known.empty() && !settings_.resume) {
+    throw InputError(
+        "model-changed drops the values of an earlier run; use it with resume or known");
+  }
   // A resume may land on another kind of processor.
-  const auto complete = [&] {
-    RunSpec stored{spec.problem, settings_};
-    stored.settings.simd = spec.settings.simd;
-    return stored;
-  };
-  if (from != nullptr) {
-    check_continues(complete(), problem, *from);
+  RunSpec complete{spec.problem, settings_};
+  complete.settings.simd = spec.settings.simd;
+  if (from != nullptr) check_continues(complete, problem, *from, drops_old_values);
+
+  KnownEvaluations known;
+  if (from == nullptr && !environment.is_restored && !settings_.known.empty()) {
+    known = read_known(settings_.known, problem, team_);
+  }
+  RunOrigin origin;
+  if (from != nullptr) origin.start = read_start(from->file, drops_old_values);
+  if (from == nullptr && drops_old_values)
+    origin.start = best_known_point(known, problem, settings_);
+  make_loop(origin.start, environment.make_search);
+
+  const Checkpoint* const goes_on_from = drops_old_values ? nullptr : from;
+  if (goes_on_from != nullptr) {
     load_run(from->file, *loop_);
     warnings_ = read_warnings(from->file, "/state");
+    known.model_files = read_model_files(from->file);
   } else if (!environment.is_restored) {
-    if (!settings_.known.empty()) warnings_ = learn_known(settings_.known, problem, *loop_, team_);
+    if (drops_old_values) known = {};
+    warnings_ = learn_known(known, *loop_);
     if (auto warning = lonely_particles(problem.space, settings_)) warnings_.push_back(*warning);
+  }
+  if (has_files || !settings_.known.empty()) {
+    on_root(team_,
+            [&] { origin.model_files = ModelFiles(problem.model_paths, known.model_files); });
+    change_ = {team_.broadcast(origin.model_files.changes()),
+               from != nullptr ? "the run began" : "the run in " + quoted_path(settings_.known)};
   }
 
   job_.emplace(
-      kRunKind, paths_in(settings_), [&] { return id_of(complete(), problem); }, from, team_,
+      kRunKind, paths_in(settings_), [&] { return id_of(complete, problem); }, from, team_,
       settings_.time_limit, environment.clock);
   checkpoint_path_ = job_->checkpoint_path();
   pauses_for_time_ = job_->pauses_for(StopReason::time_limit);
   if (!has_files) return open_own_ledger(environment);
-  files_ = std::make_unique<RunFiles>(complete(), problem, *job_, *loop_, from, team_);
-  executor_->keep_ledger(files_->ledger());
+  files_ = std::make_unique<RunFiles>(std::move(complete), problem, *job_, *loop_,
+                                      std::move(origin), from, goes_on_from == nullptr, team_);
+}
+
+/// `start` takes the place of the guess, unless it is empty.
+void Run::make_loop(const std::vector<double>& start, const AlgorithmMaker& make_search) {
+  Sequence sequence = make_sequence(*problem_, settings_, team_, make_search);
+  Setup& search = sequence.parts.front().setup;
+  if (!start.empty()) search.guess = search.point_within_walls(start).value_or(search.guess);
+  loop_ = std::make_unique<Loop>(*problem_, std::move(sequence), *executor_, team_, fault_);
 }
 
 void Run::open_own_ledger(const RunEnvironment& environment) {
   if (environment.ledger_folder.empty() || !needs_ledger(*problem_)) return;
   const Records shape = loop_->no_records();
   EvaluationTable earlier(shape.dim(), shape.outputs());
-  on_root(team_, [&] { earlier.add_ledger(environment.ledger_folder, environment.ledger_id); });
-  give_earlier_calls(std::move(earlier), *loop_, team_);
+  bool had_outage = false;
+  on_root(team_, [&] {
+    earlier.add_ledger(environment.ledger_folder, environment.ledger_id);
+    had_outage = earlier.drop_outage(loop_->setup().workers);
+  });
+  give_earlier_calls(earlier, *loop_, team_);
   own_ledger_ = std::make_unique<Ledger>(
       Ledger::Plan{environment.ledger_folder, environment.ledger_id, shape.dim(), shape.outputs()},
       loop_->evaluator().scorer(), team_);
-  executor_->keep_ledger(own_ledger_.get());
+  on_root(team_, [&] {
+    if (had_outage) own_ledger_->replace_with(earlier);
+  });
 }
 
 bool Run::is_paused(StopReason reason) const {
@@ -156,6 +189,17 @@ void Run::begin(const Monitors& monitors) {
   if (loop_->calls().evaluations > loop_->calls().failures || loop_->best().score.has_value()) {
     executor_->trust();
   }
+  Ledger* const ledger = files_ ? files_->ledger() : own_ledger_.get();
+  if (!change_.files.empty()) {
+    const auto gives_up = [this] {
+      return executor_->is_asked_to_stop() || job_->deadline().is_within(0.0, seconds_to_leave());
+    };
+    const Warning warning = confirm_old_values(change_, *loop_, *executor_,
+                                               team_.is_root() ? ledger : nullptr, gives_up);
+    warnings_.push_back(warning);
+    for (std::size_t i = 0; team_.is_root() && i < monitors.size(); ++i) monitors[i]->warn(warning);
+  }
+  executor_->keep_ledger(ledger);
   if (files_) files_->begin(warnings_);
   job_->deadline().begin();
 }

@@ -5,6 +5,7 @@
 #include <set>
 #include <string>
 
+#include "api/run/changed_model.hpp"
 #include "api/run/run_spec.hpp"
 #include "engine/job.hpp"
 #include "engine/loop.hpp"
@@ -59,6 +60,11 @@ class Run : private Monitor {
   /// disk fails.
   void store(const Outcome& outcome);
 
+  /// For a finished run that is not continued, if some of its model's files have changed.
+  [[nodiscard]] std::optional<Warning> stale_result_warning() const {
+    return stale_warning(change_.files);
+  }
+
   /// Whether the run stopped early, and can go on from checkpoint_path().
   [[nodiscard]] bool is_paused(StopReason reason) const;
   [[nodiscard]] const std::string& checkpoint_path() const { return checkpoint_path_; }
@@ -67,6 +73,7 @@ class Run : private Monitor {
   /// Runs `action` where the loop is, and throws on all ranks what it throws.
   void with_loop(const std::function<void()>& action) const;
   void prepare(const RunSpec& spec, const RunEnvironment& environment);
+  void make_loop(const std::vector<double>& start, const AlgorithmMaker& make_search);
   void open_own_ledger(const RunEnvironment& environment);
   void begin(const Monitors& monitors);
   Outcome lead(const Monitors& monitors);
@@ -92,6 +99,8 @@ class Run : private Monitor {
   std::unique_ptr<RunFiles> files_;
   std::unique_ptr<Ledger> own_ledger_;
 
+  /// What has changed since the values that the run starts with were computed.
+  ModelChange change_;
   std::string checkpoint_path_;
   bool pauses_for_time_ = false;
   bool has_begun_ = false;

@@ -4,6 +4,7 @@
 
 #include <utility>
 
+#include "api/run/changed_model.hpp"
 #include "api/run/evaluations.hpp"
 #include "api/run/run_store.hpp"
 #include "kbo/error.hpp"
@@ -33,8 +34,6 @@ std::uint64_t id_of(RunSpec spec, const Problem& problem) {
 }
 
 double give_earlier_calls(EvaluationTable table, Loop& loop, const Communicator& ranks) {
-  constexpr std::int64_t kLeastWorkers = 64;
-  table.drop_outage(std::max(loop.setup().workers, kLeastWorkers));
   table.drop_keys([&](Key key) { return !loop.needs_earlier_call(key); });
   double seconds = 0.0;
   const std::size_t pieces = ranks.broadcast(table.pieces());
@@ -60,21 +59,22 @@ bool RunFiles::are_wanted(const Settings& settings) {
   return paths_in(settings).names_a_file() || !settings.csv.empty();
 }
 
-RunFiles::RunFiles(RunSpec spec, const Problem& problem, Job& job, Loop& loop,
-                   const Checkpoint* from, Communicator ranks)
+RunFiles::RunFiles(RunSpec spec, const Problem& problem, Job& job, Loop& loop, RunOrigin origin,
+                   const Checkpoint* from, bool is_new, Communicator ranks)
     : spec_(anchored(std::move(spec))),
       problem_(&problem),
       job_(&job),
       loop_(&loop),
       ranks_(std::move(ranks)),
-      is_new_(from == nullptr) {
+      origin_(std::move(origin)),
+      is_new_(is_new) {
   const Settings& settings = spec_.settings;
   if (!settings.csv.empty()) claim_csv(from);
   if (job.files() != nullptr) {
     loop.keep_history();
     loop.keep_snapshots();
   }
-  if (!settings.csv.empty() || needs_ledger(problem)) open_ledger(from);
+  if (!settings.csv.empty() || needs_ledger(problem)) open_ledger(is_new ? nullptr : from);
   if (settings.trajectory_every == 0) return;
 
   ParticleChoice choice;
@@ -105,18 +105,19 @@ void RunFiles::open_ledger(const Checkpoint* from) {
   const std::uint64_t id = files != nullptr ? files->id() : 0;
   const bool continues_in_place = from != nullptr && ledger_folder(from->path) == folder;
   const Records shape = loop_->no_records();
-  EvaluationTable elsewhere(shape.dim(), shape.outputs());
-  EvaluationTable all = elsewhere;
+  EvaluationTable all(shape.dim(), shape.outputs());
+  // The ledger is to hold all of them, since the next checkpoint replaces the file that has some.
+  bool must_rewrite = false;
   on_root(ranks_, [&] {
     if (!continues_in_place) remove_ledger(folder);
     if (from == nullptr) return;
-    elsewhere.add_file(from->file);
-    if (!continues_in_place) elsewhere.add_ledger(ledger_folder(from->path), id);
-    all = elsewhere;
-    if (continues_in_place) all.add_ledger(folder, id);
+    all.add_file(from->file);
+    must_rewrite = all.size() > 0 || !continues_in_place;
+    all.add_ledger(ledger_folder(from->path), id);
+    must_rewrite |= all.drop_outage(loop_->setup().workers);
   });
   const auto found = static_cast<std::int64_t>(ranks_.broadcast(all.size()));
-  const double seconds = give_earlier_calls(std::move(all), *loop_, ranks_);
+  const double seconds = give_earlier_calls(all, *loop_, ranks_);
 
   const std::int64_t spent = loop_->calls().evaluations;
   if (const auto& budget = spec_.settings.max_evaluations; budget && *budget < spent) {
@@ -134,9 +135,9 @@ void RunFiles::open_ledger(const Checkpoint* from) {
   ledger_.emplace(Ledger::Plan{folder, id, shape.dim(), shape.outputs(), !csv_.path().empty(),
                                std::max(seconds, loop_->counters().seconds)},
                   loop_->evaluator().scorer(), ranks_);
-  // The next checkpoint replaces the file that has them.
-  on_root(ranks_,
-          [&] { elsewhere.for_each_piece([&](const Records& piece) { ledger_->append(piece); }); });
+  on_root(ranks_, [&] {
+    if (must_rewrite) ledger_->replace_with(all);
+  });
 }
 
 std::optional<Warning> RunFiles::take_warning() {
@@ -161,6 +162,7 @@ const Swarm& RunFiles::divided(const Swarm& whole) {
 
 void RunFiles::begin(const Warnings& warnings) {
   const JobFiles* files = job_->files();
+  calls_at_launch_ = loop_->calls().evaluations;
   // A plugin in this process may be ended in the middle of a call, with no time to write.
   const bool may_end_abruptly = problem_->make_workers || !spec_.problem.plugin.empty();
   if (files == nullptr || !(files->checkpoints_on_request() || may_end_abruptly)) return;
@@ -177,6 +179,7 @@ void RunFiles::note_step(const Requests& agreed, const Warnings& warnings) {
     trajectory_->record(step, divided(loop_->particles()), loop_->consensus());
   }
   if (files == nullptr) return;
+  if (loop_->calls().evaluations > calls_at_launch_) origin_.model_files.note_rewritten();
   const auto outputs =
       static_cast<std::int64_t>(problem_->make_workers ? ledger_->plan().outputs : 0);
   if (job_->needs_checkpoint(step, agreed) || (step == 0 && files->checkpoints_on_request()) ||
@@ -195,6 +198,8 @@ void RunFiles::fill(FileWriter& file, const JobPaths& paths, const FieldSet& sta
   declare_run_options(options, stored);
   write_settings(file, options);
   write_problem(file, *problem_);
+  write_model_files(file, origin_.model_files.fingerprints());
+  if (!origin_.start.empty()) file.write("/problem/start", origin_.start);
   write_run(file, *loop_, state, divided(loop_->stored_particles()));
   write_warnings(file, "/state", warnings);
 }
@@ -202,6 +207,7 @@ void RunFiles::fill(FileWriter& file, const JobPaths& paths, const FieldSet& sta
 void RunFiles::write_checkpoint(const Warnings& warnings) {
   const std::pair now(loop_->steps_taken(), loop_->calls().evaluations);
   if (now == stored_) return;
+  if (now.second > calls_at_launch_) origin_.model_files.note_rewritten();
   if (trajectory_) trajectory_->flush();
   const FieldSet state = loop_->fields();
   job_->files()->write_checkpoint(
@@ -211,6 +217,7 @@ void RunFiles::write_checkpoint(const Warnings& warnings) {
 
 void RunFiles::write_result(const Outcome& outcome, bool is_paused, const Warnings& warnings) {
   JobFiles* files = is_paused ? nullptr : job_->files();
+  origin_.model_files.note_rewritten();
   EvaluationTable table;
   // One file's failure must not cost another.
   Fault fault;

@@ -8,6 +8,7 @@
 #include "engine/job.hpp"
 #include "engine/ledger.hpp"
 #include "engine/loop.hpp"
+#include "simulator/model_files.hpp"
 #include "storage/trajectory.hpp"
 
 namespace kbo {
@@ -15,9 +16,18 @@ namespace kbo {
 JobPaths paths_in(const Settings& settings);
 std::uint64_t id_of(RunSpec spec, const Problem& problem);
 
-/// Collective: gives a loop the root's records to replay, but for those of an outage. Returns the
+/// Collective: gives a loop the root's records to replay. Returns the
 /// run's time at the end of the last.
 double give_earlier_calls(EvaluationTable table, Loop& loop, const Communicator& ranks);
+
+/// What a run has started from, besides its options.
+struct RunOrigin {
+  /// The best point of a model that has since changed, in place of the guess; empty if there is
+  /// none.
+  std::vector<double> start;
+  /// Only the root has them.
+  ModelFiles model_files;
+};
 
 /// Keeps a run's checkpoints, ledger, trajectory, output and table of evaluations. All that writes
 /// is collective, and takes the warnings that have arisen along the way.
@@ -28,10 +38,11 @@ class RunFiles {
   /// Whether the settings name any file. Throws InputError if they need one that they do not name.
   static bool are_wanted(const Settings& settings);
 
-  /// Gives the loop what the ledger has beyond `from`, which is null for a new run. `problem`,
+  /// Gives the loop what the ledger has beyond `from`, unless the run `is_new`. A new
+  /// run may take over the files of `from`, if that is not null. `problem`,
   /// `job` and `loop` must outlive the files.
-  RunFiles(RunSpec spec, const Problem& problem, Job& job, Loop& loop, const Checkpoint* from,
-           Communicator ranks);
+  RunFiles(RunSpec spec, const Problem& problem, Job& job, Loop& loop, RunOrigin origin,
+           const Checkpoint* from, bool is_new, Communicator ranks);
 
   /// Null if the objective is too cheap to need one.
   [[nodiscard]] Ledger* ledger() { return ledger_ ? &*ledger_ : nullptr; }
@@ -59,6 +70,7 @@ class RunFiles {
   Job* job_;
   Loop* loop_;
   Communicator ranks_;
+  RunOrigin origin_;
   bool is_new_;
   Destination csv_;
   std::optional<Ledger> ledger_;
@@ -67,6 +79,7 @@ class RunFiles {
   std::optional<Warning> gap_;
   std::optional<Trajectory> trajectory_;
   Swarm divided_;
+  std::int64_t calls_at_launch_ = 0;
   /// The steps and the calls at the latest checkpoint.
   std::pair<std::int64_t, std::int64_t> stored_{-2, 0};
 };

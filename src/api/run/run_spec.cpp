@@ -22,6 +22,10 @@ void declare_run_options(Options& options, RunSpec& spec) {
   declare_search_options(options, s);
   accept_named_guess(options, spec.problem, s);
 
+  options.group("Workers", Role::incidental);
+  options.flag("model-changed", s.model_changed,
+               "with resume or --known: drop the old values, and start from the best old point");
+
   options.group("Output", Role::incidental);
   options.text("output", "FILE.h5", s.output,
                "store the result, the settings, the history and the final particles");
@@ -69,7 +73,8 @@ void check_spares_inputs(const RunSpec& spec, std::vector<std::string> results) 
   check_spares(inputs, results);
 }
 
-void check_continues(RunSpec spec, const Problem& problem, const Checkpoint& from) {
+void check_continues(RunSpec spec, const Problem& problem, const Checkpoint& from,
+                     bool starts_anew) {
   const FileReader& file = from.file;
   if (file.kind() != kRunKind) {
     throw InputError(fmt::format("{} holds a {}, not a run", quoted_path(from.path), file.kind()));
@@ -80,13 +85,16 @@ void check_continues(RunSpec spec, const Problem& problem, const Checkpoint& fro
   declare_run_options(before, stored);
   declare_run_options(now, spec);
   check_same_dynamics(before, now);
+  if (starts_anew) return;
   if (problem.fingerprint != file.get<std::string>("/problem", "fingerprint")) {
     if (!spec.problem.plugin.empty() && spec.problem.data.path.empty()) {
       throw InputError("plugin may move on a resume, but must keep its name; it was " +
                        quoted_path(stored.problem.plugin));
     }
-    throw InputError(fmt::format("{} since the run began; restore them, or start a new run",
-                                 changed_inputs(spec.problem)));
+    throw InputError(
+        fmt::format("{} since the run began; restore them, or add --model-changed to drop "
+                    "the old values",
+                    changed_inputs(spec.problem)));
   }
   check_same_rounding(stored.settings.simd, spec.settings.simd);
 

@@ -27,8 +27,9 @@ std::string_view changed_inputs(const ProblemSpec& spec);
 void check_spares_inputs(const RunSpec& spec, std::vector<std::string> results = {});
 
 /// Throws InputError unless `spec` and `problem` are those of the stored run, with limits that it
-/// has not passed.
-void check_continues(RunSpec spec, const Problem& problem, const Checkpoint& from);
+/// has not passed. A run that `starts_anew` needs only the same options.
+void check_continues(RunSpec spec, const Problem& problem, const Checkpoint& from,
+                     bool starts_anew);
 
 /// The options of a stored run, with its files where they are now.
 RunSpec read_run_spec(const Checkpoint& checkpoint);

@@ -1,6 +1,7 @@
 #include "api/run/run_store.hpp"
 
 #include <algorithm>
+#include <cmath>
 
 #include "api/run/earlier_formats.hpp"
 #include "engine/ledger.hpp"
@@ -90,6 +91,14 @@ void load_run(const FileReader& file, Loop& loop) {
   if (file.has("/particles")) state.particles = read_swarm(file, "/particles", loop.setup().ranks);
   loop.load(std::move(state),
             read_revision(file) == entry_of(loop.setup().settings.method).revision);
+}
+
+std::vector<double> read_start(const FileReader& file, bool has_model_changed) {
+  if (has_model_changed) {
+    Outcome standing = read_standing(file);
+    if (std::isfinite(standing.best_value)) return std::move(standing.best_point);
+  }
+  return file.has("/problem/start") ? file.read<double>("/problem/start") : std::vector<double>();
 }
 
 Outcome read_standing(const FileReader& file) {

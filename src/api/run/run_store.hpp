@@ -27,6 +27,10 @@ void load_run(const FileReader& file, Loop& loop);
 /// The revision of the method that stored the run.
 std::int64_t read_revision(const FileReader& file);
 
+/// The point that takes the place of the stored run's guess; empty if there is none. After a change
+/// of the model it is the best old point.
+std::vector<double> read_start(const FileReader& file, bool has_model_changed);
+
 /// Where an unfinished run stands, with what the ledger beside its file has since noted. Only the
 /// best point, its figures and the counts are set.
 Outcome read_standing(const FileReader& file);

@@ -13,16 +13,16 @@
 namespace kbo::python {
 namespace {
 
-using detail::Dialogue;
+using detail::AskTellSession;
 
-void begin_dialogue(Dialogue* place, const Pairs& given, bool resumes) {
+void begin_session(AskTellSession* place, const Pairs& given, bool resumes) {
   RunSpec spec = CallOptions("run", given).run;
   spec.settings.resume = resumes;
-  new (place) Dialogue(spec);
+  new (place) AskTellSession(spec);
 }
 
-nb::bytearray question_of(const Dialogue& dialogue) {
-  const detail::PointRows rows = dialogue.question();
+nb::bytearray question_of(const AskTellSession& session) {
+  const detail::PointRows rows = session.question();
   const std::size_t row_bytes = rows.dim * sizeof(double);
   nb::bytearray bytes(nullptr, rows.count * row_bytes);
   for (std::size_t i = 0; i < rows.count; ++i) {
@@ -35,24 +35,25 @@ nb::bytearray question_of(const Dialogue& dialogue) {
 }  // namespace
 
 void define_ask_tell(nb::module_& module) {
-  nb::class_<Dialogue>(module, "Dialogue")
-      .def("__init__", begin_dialogue)
-      .def("is_over", &Dialogue::is_over)
+  // Pickles know the class by this name.
+  nb::class_<AskTellSession>(module, "Dialogue")
+      .def("__init__", begin_session)
+      .def("is_over", &AskTellSession::is_over)
       .def("question", question_of)
-      .def("answer",
-           [](Dialogue& dialogue, const nb::bytes& values) { dialogue.answer(numbers_in(values)); })
+      .def("answer", [](AskTellSession& session,
+                        const nb::bytes& values) { session.answer(numbers_in(values)); })
       .def("report",
-           [](const Dialogue& dialogue) {
-             return std::pair(run_report(dialogue.outcome(), dialogue.problem()),
-                              dialogue.result().storage_failure);
+           [](const AskTellSession& session) {
+             return std::pair(run_report(session.outcome(), session.problem()),
+                              session.result().storage_failure);
            })
       .def("__getstate__",
-           [](const Dialogue& dialogue) {
-             const std::string saved = dialogue.save();
+           [](const AskTellSession& session) {
+             const std::string saved = session.save();
              return nb::bytes(saved.data(), saved.size());
            })
-      .def("__setstate__", [](Dialogue& place, const nb::bytes& saved) {
-        new (&place) Dialogue(std::string_view(saved.c_str(), saved.size()));
+      .def("__setstate__", [](AskTellSession& place, const nb::bytes& saved) {
+        new (&place) AskTellSession(std::string_view(saved.c_str(), saved.size()));
       });
 }
 

@@ -211,6 +211,7 @@ JobAnswer study(const Pairs& given, nb::handle source, nb::handle package_watch,
       throw InputError(fmt::format("the file holds a {}, not a study", from->file.kind()));
     }
     Study job(spec, from ? &*from : nullptr, ranks);
+    if (const auto warning = job.stale_runs_warning()) watch.ask("warn", warning->text);
     Deadline deadline(s.time_limit, clock);
     deadline.begin();
     job.run({[&] { return watch.wants_stop() || deadline.is_near(); },

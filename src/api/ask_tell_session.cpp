@@ -55,7 +55,7 @@ RunSpec without_files(RunSpec spec) {
 
 }  // namespace
 
-class Dialogue::State {
+class AskTellSession::State {
  public:
   explicit State(const RunSpec& spec, const FieldSet* saved = nullptr)
       : executor_(spec.settings),
@@ -165,12 +165,12 @@ class Dialogue::State {
   bool has_failed_ = false;
 };
 
-Dialogue::Dialogue(const Statement& statement, const Settings& settings)
-    : Dialogue(RunSpec{problem_spec_of(statement), settings}) {}
+AskTellSession::AskTellSession(const Statement& statement, const Settings& settings)
+    : AskTellSession(RunSpec{problem_spec_of(statement), settings}) {}
 
-Dialogue::Dialogue(const RunSpec& spec) : state_(std::make_unique<State>(spec)) {}
+AskTellSession::AskTellSession(const RunSpec& spec) : state_(std::make_unique<State>(spec)) {}
 
-Dialogue::Dialogue(std::string_view saved) {
+AskTellSession::AskTellSession(std::string_view saved) {
   const FieldSet set = unpack_fields(saved);
   Saved head;
   Fields::loading(set)("dialogue", head);
@@ -183,19 +183,21 @@ Dialogue::Dialogue(std::string_view saved) {
   state_ = std::make_unique<State>(spec, &set);
 }
 
-Dialogue::~Dialogue() = default;
-Dialogue::Dialogue(const Dialogue& other) : Dialogue(other.save()) {}
-Dialogue& Dialogue::operator=(const Dialogue& other) { return *this = Dialogue(other); }
-Dialogue::Dialogue(Dialogue&& other) noexcept = default;
-Dialogue& Dialogue::operator=(Dialogue&& other) noexcept = default;
+AskTellSession::~AskTellSession() = default;
+AskTellSession::AskTellSession(const AskTellSession& other) : AskTellSession(other.save()) {}
+AskTellSession& AskTellSession::operator=(const AskTellSession& other) {
+  return *this = AskTellSession(other);
+}
+AskTellSession::AskTellSession(AskTellSession&& other) noexcept = default;
+AskTellSession& AskTellSession::operator=(AskTellSession&& other) noexcept = default;
 
-bool Dialogue::is_over() const { return state_->is_over(); }
-PointRows Dialogue::question() const { return state_->question(); }
-std::size_t Dialogue::outputs() const { return state_->outputs(); }
-void Dialogue::answer(std::span<const double> values) { state_->answer(values); }
-PlainResult Dialogue::result() const { return state_->result(); }
-Outcome Dialogue::outcome() const { return state_->outcome(); }
-const Problem& Dialogue::problem() const { return state_->problem(); }
-std::string Dialogue::save() const { return state_->save(); }
+bool AskTellSession::is_over() const { return state_->is_over(); }
+PointRows AskTellSession::question() const { return state_->question(); }
+std::size_t AskTellSession::outputs() const { return state_->outputs(); }
+void AskTellSession::answer(std::span<const double> values) { state_->answer(values); }
+PlainResult AskTellSession::result() const { return state_->result(); }
+Outcome AskTellSession::outcome() const { return state_->outcome(); }
+const Problem& AskTellSession::problem() const { return state_->problem(); }
+std::string AskTellSession::save() const { return state_->save(); }
 
 }  // namespace kbo::detail
