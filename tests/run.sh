@@ -8,11 +8,17 @@ source "$(dirname "${BASH_SOURCE[0]}")/../jobs/setup.sh"
 install_packages "${BUILD_PACKAGES[@]}" libgtest-dev libgmock-dev librandom123-dev python3-pytest \
   gfortran strace git file dpkg-dev dataset-fashion-mnist slurmctld slurmd slurm-client munge \
   ngspice
-# Dakota is not in Debian. Without it, the tests that compare with it are skipped.
-if [[ ! -e ${KBO_DAKOTA:=$KBO_BUILD_DIR/dakota}/bin/dakota ]] && command -v micromamba >/dev/null; then
-  micromamba create --yes --quiet --prefix "$KBO_DAKOTA" --channel conda-forge dakota=6.16 >&2 ||
-    echo "Dakota could not be installed." >&2
-fi
+
+# Puts programs of conda-forge into a folder. Without them, the tests that run them are skipped.
+install_programs() {
+  local folder=$1 program=$2
+  shift 2
+  if [[ -e $folder/bin/$program ]] || ! command -v micromamba >/dev/null; then return; fi
+  micromamba create --yes --quiet --prefix "$folder" --channel conda-forge "$@" >&2 ||
+    echo "Could not install $*." >&2
+}
+install_programs "${KBO_DAKOTA:-$KBO_BUILD_DIR/dakota}" dakota dakota=6.16
+install_programs "${KBO_SIMULATORS:-$KBO_BUILD_DIR/simulators}" mf6 modflow6 calculix
 
 # The Python package is tested beside the newest of what its users have.
 python=$KBO_BUILD_DIR/python-tools

@@ -160,7 +160,7 @@ class StudyCommand : public Command {
     ProblemSpec& problem = spec_.recipe.problem;
     ProblemSpec anchored = problem;
     anchor_paths(anchored);
-    if (call.changes("data")) problem.data.path = anchored.data.path;
+    if (call.changes("data")) problem.data.paths = anchored.data.paths;
     if (call.changes("pest")) problem.pest = anchored.pest;
     if (call.changes("plugin")) problem.plugin = anchored.plugin;
     if (call.changes("command-folder")) problem.command.folder = anchored.command.folder;

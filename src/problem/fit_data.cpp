@@ -9,49 +9,10 @@
 #include <utility>
 
 #include "parallel/fault.hpp"
-#include "support/text.hpp"
+#include "problem/data_files.hpp"
 
 namespace kbo {
 namespace {
-
-DataTable read_table(const FitRequest& request) {
-  std::vector<WantedColumn> wanted = request.inputs;
-  wanted.push_back({request.response});
-  if (!request.errors.empty()) wanted.push_back({.name = request.errors, .is_deviation = true});
-  try {
-    return read_columns(request.file, wanted);
-  } catch (const MissingColumn& missing) {
-    if (missing.wanted < request.inputs.size()) request.refuse_input(missing);
-    throw InputError(fmt::format("{}; name the column {}", missing.what(),
-                                 missing.wanted == request.inputs.size()
-                                     ? "to fit with --response"
-                                     : "of standard deviations with --errors"));
-  }
-}
-
-FitData read_here(const FitRequest& request) {
-  DataTable table = read_table(request);
-  for (const std::string& name : request.taken) {
-    if (std::ranges::find(table.names, name) == table.names.end()) continue;
-    throw InputError(
-        fmt::format("{} is a variable and also a column of {}; give the variable another name",
-                    in_quotes(name), quoted_path(request.file.path)));
-  }
-  FitData data{.response_name = request.response,
-               .response = std::move(table.columns[request.inputs.size()]),
-               .rows_skipped = table.rows_skipped,
-               .places = std::move(table.places),
-               .warnings = std::move(table.warnings),
-               .spare_name = std::move(table.spare_name),
-               .spare = std::move(table.spare)};
-  if (!request.errors.empty()) data.errors = std::move(table.columns.back());
-  for (std::size_t i = 0; i < request.inputs.size(); ++i) {
-    if (table.columns[i].empty()) continue;
-    data.input_names.push_back(request.inputs[i].name);
-    data.inputs.push_back(std::move(table.columns[i]));
-  }
-  return data;
-}
 
 // Each overload gives all ranks the root's value.
 
@@ -62,6 +23,13 @@ void spread_from_root(std::string& text, const Communicator& ranks) {
 void spread_from_root(Warning& warning, const Communicator& ranks) {
   spread_from_root(warning.kind, ranks);
   spread_from_root(warning.text, ranks);
+}
+
+void spread_from_root(DataSeries& series, const Communicator& ranks) {
+  spread_from_root(series.name, ranks);
+  spread_from_root(series.label, ranks);
+  series.response = ranks.broadcast(series.response);
+  series.length = ranks.broadcast(series.length);
 }
 
 template <class T>
@@ -85,22 +53,28 @@ Columns FitData::all_columns() const {
 
 std::string FitData::fingerprint() const {
   XXH64_hash_t hash = 0;
-  const auto add = [&](const std::vector<double>& column) {
-    if (!column.empty()) hash = XXH64(column.data(), column.size() * sizeof(double), hash);
+  const auto add = [&](const auto& column) {
+    if (!column.empty()) hash = XXH64(column.data(), column.size() * sizeof(column[0]), hash);
   };
   std::ranges::for_each(inputs, add);
   add(response);
   add(errors);
+  add(positions);
+  if (origin) add(std::array{origin->seconds, origin->unit});
+  if (series.size() > 1) add(series_of_row);
+  for (const DataSeries& one : series) add(one.label);
   return fmt::format("{:016x}", hash);
 }
 
 FitData read_fit_data(const FitRequest& request, const Communicator& ranks) {
   FitData data;
-  on_root(ranks, [&] { data = read_here(request); });
+  on_root(ranks, [&] { data = read_data_files(request); });
   data.rows_skipped = ranks.broadcast(data.rows_skipped);
+  data.origin = ranks.broadcast(data.origin);
   const auto spread = [&](auto&... members) { (spread_from_root(members, ranks), ...); };
   spread(data.input_names, data.inputs, data.response_name, data.response, data.errors, data.places,
-         data.warnings, data.spare_name, data.spare);
+         data.warnings, data.spare_name, data.spare, data.words, data.series, data.series_of_row,
+         data.positions);
   return data;
 }
 

@@ -1,7 +1,9 @@
 #pragma once
 
+#include <array>
 #include <cstddef>
 #include <functional>
+#include <optional>
 #include <span>
 #include <string>
 #include <vector>
@@ -11,7 +13,33 @@
 
 namespace kbo {
 
-/// The rows that a fit uses, the same on every rank.
+/// A fit's data as the options describe them.
+struct FitDataSpec {
+  std::vector<std::string> paths{};
+  DecimalMark decimal = DecimalMark::automatic;
+  MissingValues missing = MissingValues::skip;
+  DateOrder dates = DateOrder::automatic;
+  /// The texts of --response, --errors, --series and --match.
+  std::vector<std::string> responses{};
+  std::vector<std::string> errors{};
+  std::string series{};
+  std::string match{};
+};
+
+/// The values of one response, in the rows that have one label.
+struct DataSeries {
+  /// The label, the response's column, or LABEL.COLUMN where both are needed to tell it apart.
+  std::string name{};
+  /// Its word in the column of --series, if there is one.
+  std::string label{};
+  /// The response's place among those of --response.
+  std::size_t response = 0;
+  /// Its rows in the files, with those that lack its value.
+  std::size_t length = 0;
+};
+
+/// The rows that a fit uses, the same on every rank. A row of a file gives one for each response,
+/// in turn.
 struct FitData {
   /// The columns that a model reads, in its order.
   std::vector<std::string> input_names{};
@@ -20,6 +48,17 @@ struct FitData {
   std::vector<double> response{};
   /// The standard deviation of each response. Empty if none were given.
   std::vector<double> errors{};
+
+  /// The words that a model compares columns with. Such a column holds each word's place here.
+  std::vector<std::string> words{};
+
+  /// These two are empty for data that no file gave.
+  std::vector<DataSeries> series{};
+  std::vector<std::size_t> series_of_row{};
+  /// For a simulator's tables: each row's value of --match, or else its place in its series.
+  std::vector<double> positions{};
+  /// Set if those are dates or clock times.
+  std::optional<TimeOrigin> origin{};
 
   /// These five are as in DataTable.
   std::size_t rows_skipped = 0;
@@ -39,19 +78,21 @@ struct FitData {
 };
 
 struct FitRequest {
-  DataFile file;
-  std::string response;
-  /// Empty for none.
-  std::string errors;
+  FitDataSpec data;
+  /// A simulator's tables will predict them, so a name may be OBSERVED=SIMULATED.
+  bool is_for_tables = false;
   /// An optional one that the file lacks is left out of the result.
   std::vector<WantedColumn> inputs{};
+  /// Pairs of inputs that the model only compares. If the file has just one of the two, the other
+  /// is a word in that column.
+  std::vector<std::array<std::size_t, 2>> comparisons{};
   /// Names that the model takes for variables, and so no column may have.
   std::vector<std::string> taken{};
   /// Throws the message for an input that the file lacks.
   std::function<void(const MissingColumn&)> refuse_input{};
 };
 
-/// Collective: only the root reads the file. Throws InputError on all ranks.
+/// Collective: only the root reads the files. Throws InputError on all ranks.
 FitData read_fit_data(const FitRequest& request, const Communicator& ranks);
 
 }  // namespace kbo

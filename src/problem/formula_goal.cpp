@@ -97,7 +97,7 @@ class FormulaGoal final : public Goal {
   void sum_squares(const Block& outputs, double* values, const Block& residuals) const {
     std::fill_n(values, outputs.count, 0.0);
     for (std::size_t j = 0; j < shape_.residuals; ++j) {
-      const bool has_gaps = data_ && data_->rows_skipped > 0;
+      const bool has_gaps = data_ && outputs_.residuals > data_->rows();
       const double* given = outputs.row(outputs_.named + (has_gaps ? data_->places[j] : j));
       const double response = data_ ? data_->response[j] : 0.0;
       const double error = data_ && !data_->errors.empty() ? data_->errors[j] : 1.0;

@@ -25,7 +25,8 @@ struct GoalSpec {
   /// Each ends in less_or_equal or equal.
   std::vector<BoundFormula> constraints{};
   double tolerance = 0.0;
-  /// If set, what follows the named outputs are predictions for these data, skipped rows included.
+  /// If set, what follows the named outputs are predictions for these data. They include the
+  /// skipped rows if there are more of them than rows.
   std::shared_ptr<const FitData> predicted{};
 };
 

@@ -3,6 +3,7 @@
 #include <fmt/core.h>
 
 #include <algorithm>
+#include <set>
 #include <utility>
 
 #include "formula/machine.hpp"
@@ -32,7 +33,36 @@ std::vector<Meaning> ask_for_columns(const ParsedFormula& model, const Scope& sc
   return meanings;
 }
 
-/// Renumbers the columns as the data have them. A name that the file lacks is a constant.
+/// Notes the comparisons such as `run == cold`, in which one name may be a column of words.
+void note_comparisons(const std::vector<Term>& terms, const std::vector<Meaning>& meanings,
+                      FitRequest& request) {
+  const auto input_at = [&](std::size_t i) -> std::optional<std::size_t> {
+    if (terms[i].operation != Operation::name) return std::nullopt;
+    const Meaning& meaning = meanings[terms[i].name];
+    if (meaning.space != Space::column || request.inputs[meaning.index].is_optional) {
+      return std::nullopt;
+    }
+    return meaning.index;
+  };
+  std::set<std::size_t> computed_with;
+  for (std::size_t i = 0; i < terms.size(); ++i) {
+    const std::optional<std::size_t> left = input_at(i);
+    if (!left) continue;
+    const bool compares = i + 2 < terms.size() && (terms[i + 2].operation == Operation::equal ||
+                                                   terms[i + 2].operation == Operation::unequal);
+    if (const auto right = compares ? input_at(i + 1) : std::nullopt) {
+      request.comparisons.push_back({*left, *right});
+      ++i;
+    } else {
+      computed_with.insert(*left);
+    }
+  }
+  std::erase_if(request.comparisons, [&](const auto& pair) {
+    return computed_with.contains(pair[0]) || computed_with.contains(pair[1]);
+  });
+}
+
+/// Renumbers the columns as the data have them. A name that the file lacks is a word or a constant.
 void place_columns(const Syntax& syntax, const FitData& data, std::vector<Meaning>& meanings) {
   std::size_t kept = 0;
   for (std::size_t i = 0; i < meanings.size(); ++i) {
@@ -41,6 +71,10 @@ void place_columns(const Syntax& syntax, const FitData& data, std::vector<Meanin
       meanings[i].index = kept++;
     } else {
       meanings[i].space = Space::constant;
+      const auto word = std::ranges::find(data.words, syntax.names[i].text);
+      if (word != data.words.end() && !constant_of(syntax.names[i])) {
+        meanings[i].constant = static_cast<double>(word - data.words.begin());
+      }
     }
   }
 }
@@ -65,6 +99,7 @@ FittedModel make_model(ParsedFormula model, const Scope& scope, FitRequest reque
                        const Communicator& ranks) {
   scope.resolve_words(model);
   std::vector<Meaning> meanings = ask_for_columns(model, scope, request);
+  note_comparisons(model.syntax.terms, meanings, request);
   request.refuse_input = [&](const MissingColumn& missing) {
     const auto meaning = std::ranges::find_if(meanings, [&](const Meaning& candidate) {
       return candidate.space == Space::column && candidate.index == missing.wanted;

@@ -17,8 +17,8 @@ struct FittedModel {
   std::vector<Meaning> meanings;
 };
 
-/// A model in variables and a file's columns. `request` names the file, the response and the
-/// errors, and `simd` is resolved. Collective; throws InputError on all ranks.
+/// A model in variables and a file's columns. `request` names the data,
+/// and `simd` is resolved. Collective; throws InputError on all ranks.
 FittedModel make_model(ParsedFormula model, const Scope& scope, FitRequest request, Simd simd,
                        const Communicator& ranks);
 

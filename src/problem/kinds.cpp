@@ -9,6 +9,7 @@
 
 #include "problem/builtin.hpp"
 #include "problem/pest_problem.hpp"
+#include "problem/predicted_series.hpp"
 #include "problem/template_fields.hpp"
 #include "simulator/model_files.hpp"
 #include "simulator/plugin.hpp"
@@ -77,7 +78,7 @@ void attach_program(const ProblemSpec& spec, const Settings& settings, Simd simd
     return parse_template(text, source, problem, simd);
   };
   Simulator simulator = command_simulator(spec.command, settings.seed, signature_of(problem), parse,
-                                          problem.warnings);
+                                          predictions_for(spec, problem), problem.warnings);
   for (const TemplateFile& file : simulator.templates) {
     problem.fingerprint += fmt::format(" template={:016x}", file.hash);
   }

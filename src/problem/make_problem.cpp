@@ -77,16 +77,16 @@ class Builder {
 
   /// Collective.
   void read_data(const Communicator& ranks) {
-    if (spec_->data.path.empty()) return;
-    FitRequest request{spec_->data, spec_->response.empty() ? "y" : spec_->response, spec_->errors};
+    if (spec_->data.paths.empty()) return;
+    FitRequest request{spec_->data, !spec_->command.predictions.empty()};
     if (spec_->fit.empty()) {
       problem_.data = std::make_shared<FitData>(read_fit_data(request, ranks));
     } else {
       for (const Variable& variable : unknowns_.variables) {
         if (unknowns_.is_named) request.taken.push_back(variable.name);
       }
-      problem_.title = title_of(request.response + " = " + spec_->fit);
       FittedModel model = make_model(*main_, *scope_, std::move(request), simd_, ranks);
+      problem_.title = title_of(model.data.response_name + " = " + spec_->fit);
       note_use(model.meanings);
       check_no_gaps();
       problem_.objective = std::move(model.objective);
@@ -138,7 +138,7 @@ class Builder {
   [[nodiscard]] std::size_t dim() const { return unknowns_.box.dim(); }
 
   void check_one_value() const {
-    const bool predicts = spec_->fit.empty() && !spec_->data.path.empty();
+    const bool predicts = spec_->fit.empty() && !spec_->data.paths.empty();
     if (predicts && spec_->residuals) {
       throw InputError(
           "give only one of --residuals and --data; with data, the program gives a prediction for "
@@ -256,6 +256,7 @@ class Builder {
     if (!spec_->fit.empty())
       return settings_->maximize ? Outputs{} : Outputs{1, data->rows(), true};
     const std::size_t named = problem_.output_names.size();
+    if (!spec_->command.predictions.empty()) return {named, data->rows()};
     if (data != nullptr) return {named, data->rows() + data->rows_skipped};
     if (spec_->residuals) return {named, static_cast<std::size_t>(*spec_->residuals)};
     return {std::max<std::size_t>(named, 1)};

@@ -42,6 +42,17 @@ void check_with(Option& option, Parse parse) {
   };
 }
 
+/// An option of the data that may be repeated, but is given anew as a whole.
+Option& declare_data_list(Options& options, const char* name, const char* placeholder,
+                          std::vector<std::string>& values, const char* help) {
+  Option& option = options.texts(name, placeholder, values, help);
+  option.clear = [&values] { values.clear(); };
+  check_with(option, [name](std::string_view text) {
+    if (text.empty()) throw InputError(fmt::format("{} must not be empty", name));
+  });
+  return option;
+}
+
 void declare_statement_options(Options& options, ProblemSpec& spec) {
   options.group("Variables, outputs and constraints", Role::dynamics);
   check_with(options.texts("var", "NAME=RANGE", spec.variables,
@@ -69,12 +80,21 @@ void declare_own_problem_options(Options& options, ProblemSpec& spec) {
   options.text("fit", "TEXT", spec.fit,
                "a model in the data's columns and named parameters, or b1, b2, ..., to fit by "
                "least squares");
-  options
-      .text("data", "FILE", spec.data.path,
-            "a table, such as a CSV file; a command or plugin then gives a prediction for each row")
+  declare_data_list(
+      options, "data", "FILE", spec.data.paths,
+      "a table, such as a CSV file; repeat it for more rows. A command or plugin then "
+      "gives a prediction for each row")
       .role = Role::location;
-  options.text("response", "COLUMN", spec.response, "the column to fit (default: y)");
-  options.text("errors", "COLUMN", spec.errors, "the column of each response's standard deviation");
+  declare_data_list(options, "response", "COLUMN", spec.data.responses,
+                    "the column to fit (default: y); repeat it for series side by side. "
+                    "OBSERVED=SIMULATED names its column in --predictions");
+  declare_data_list(options, "errors", "COLUMN", spec.data.errors,
+                    "the column of standard deviations: one for all responses, or one for each");
+  options.text("series", "COLUMN", spec.data.series,
+               "for series one below the other: the column that names each row's series");
+  options.text("match", "COLUMN", spec.data.match,
+               "the column, such as time, on which --predictions are interpolated to the data; or "
+               "OBSERVED=SIMULATED");
   options.choice("decimal", spec.data.decimal, {"auto", "point", "comma"},
                  "the data's decimal mark, for numbers such as 1,234");
   options.choice("date-order", spec.data.dates, {"auto", "day-first", "month-first", "year-first"},
@@ -169,7 +189,7 @@ void check_combination(const ProblemSpec& spec) {
   belongs("shift", spec.shift > 0.0, "--function");
   belongs("rotate", spec.rotate, "--function");
   belongs("instance", spec.instance.has_value(), "--function");
-  belongs("data", !spec.data.path.empty(), "--fit, --command or --plugin");
+  belongs("data", !spec.data.paths.empty(), "--fit, --command or --plugin");
   belongs("returns", !spec.returns.empty(), "--command or --plugin");
   belongs("residuals", spec.residuals.has_value(), "--command or --plugin");
   belongs("objective", !spec.objective.empty() && sources[0] != "--objective",
@@ -185,19 +205,24 @@ void check_combination(const ProblemSpec& spec) {
         "a PEST case has its own parameters; leave out --var, --dim, --lower and --upper");
   }
   const auto needs_data = [&](std::string_view option, bool is_given) {
-    if (!is_given || !spec.data.path.empty()) return;
+    if (!is_given || !spec.data.paths.empty()) return;
     throw InputError(fmt::format("--{} needs --data FILE", option));
   };
   needs_data("fit", !spec.fit.empty());
-  needs_data("response", !spec.response.empty());
-  needs_data("errors", !spec.errors.empty());
+  needs_data("response", !spec.data.responses.empty());
+  needs_data("errors", !spec.data.errors.empty());
+  needs_data("series", !spec.data.series.empty());
+  needs_data("predictions", !spec.command.predictions.empty());
+  if (!spec.data.match.empty() && spec.command.predictions.empty()) {
+    throw InputError("--match needs --predictions FILE, the table that the command writes");
+  }
   needs_data("decimal", spec.data.decimal != DecimalMark::automatic);
   needs_data("date-order", spec.data.dates != DateOrder::automatic);
   needs_data("missing", spec.data.missing != MissingValues::skip);
 }
 
 void anchor_paths(ProblemSpec& spec) {
-  if (!spec.data.path.empty()) spec.data.path = absolute(spec.data.path);
+  for (std::string& path : spec.data.paths) path = absolute(path);
   if (names_file(spec.plugin)) spec.plugin = absolute(spec.plugin);
   std::string& folder = spec.command.folder;
   if (!spec.command.line.empty()) folder = absolute(folder.empty() ? "." : folder);
@@ -223,15 +248,16 @@ void check_can_resume(const ProblemSpec& spec) {
         "this job was started through the kbo library, so its objective is in the program that "
         "started it; run that program again with settings.resume = true, or resume=True in Python");
   }
-  for (const auto& [option, path] : {std::pair{"data", &spec.data.path},
-                                     {"plugin", &spec.plugin},
-                                     {"pest", &spec.pest},
-                                     {"command-folder", &spec.command.folder}}) {
+  const auto check = [](std::string_view option, const std::string& path) {
     std::error_code error;
-    if (!path->starts_with('/') || std::filesystem::exists(*path, error) || error) continue;
+    if (!path.starts_with('/') || std::filesystem::exists(path, error) || error) return;
     throw InputError(fmt::format("{} does not exist; if the job has moved, give --{} its new place",
-                                 quoted_path(*path), option));
-  }
+                                 quoted_path(path), option));
+  };
+  for (const std::string& path : spec.data.paths) check("data", path);
+  check("plugin", spec.plugin);
+  check("pest", spec.pest);
+  check("command-folder", spec.command.folder);
 }
 
 std::optional<PointError> error_of(std::span<const double> point, const Problem& problem) {

@@ -19,7 +19,6 @@
 #include "problem/goal.hpp"
 #include "simulator/command.hpp"
 #include "support/options.hpp"
-#include "table/table.hpp"
 
 namespace kbo {
 
@@ -40,9 +39,7 @@ struct ProblemSpec {
 
   std::string expression;
   std::string fit;
-  DataFile data;
-  /// Empty for y.
-  std::string response;
+  FitDataSpec data;
   std::string plugin;
   std::string plugin_arg;
   CommandSpec command;
@@ -59,7 +56,6 @@ struct ProblemSpec {
   std::string objective;
   std::vector<std::string> constraints;
   std::optional<std::int64_t> residuals;
-  std::string errors;
 
   /// Measurements for a caller's own objective to predict, in place of a file. No option holds
   /// them.

@@ -215,6 +215,9 @@ void declare_simulator_options(Options& options, CommandSpec& spec) {
       "read", "NAME[@FILE]=PATTERN", spec.reads,
       "an output: the number at {} in the last line like PATTERN, such as 'cost = {}'; "
       "{...} skips ahead, and {max}, {min}, {absmax}, {mean}, {sum} or {first} combine lines");
+  options.texts("predictions", "[SERIES[:COLUMN]@]FILE[=HEADING]", spec.predictions,
+                "a table that the command writes, whose columns answer to the responses; - for "
+                "its standard output");
   options.texts("fail-on", "[@FILE=]TEXT", spec.failure_texts,
                 "an evaluation fails if it prints this text, or writes it in FILE");
   options.texts("component", "TEXT", spec.components, "an analysis component for a Dakota driver");
@@ -240,6 +243,7 @@ void check_simulator_options(const CommandSpec& spec, std::string_view source) {
   };
   check("template", !spec.templates.empty(), false);
   check("read", !spec.reads.empty(), false);
+  check("predictions", !spec.predictions.empty(), false);
   check("fail-on", !spec.failure_texts.empty() && source != "--pest", false);
   check("pass-seed", spec.passes_seed && source != kCallersFunction, false);
   check("isolate", spec.isolate, true);
@@ -256,6 +260,10 @@ void check_simulator_options(const CommandSpec& spec, std::string_view source) {
     if (trim(component).empty() || component.find_first_of("\r\n") != std::string::npos) {
       throw InputError("component must be one line of text, got " + in_quotes(component));
     }
+  }
+  if (spec.is_dakota() && !spec.predictions.empty()) {
+    throw InputError(
+        "--predictions does not go with a Dakota driver, which answers in its results file");
   }
   if (spec.is_dakota() && (!spec.reads.empty() || spec.passes_seed)) {
     throw InputError(
@@ -318,7 +326,7 @@ Simulator simulator_for(const CommandSpec& spec, std::uint64_t seed, const Model
 
 Simulator command_simulator(const CommandSpec& spec, std::uint64_t seed,
                             const ModelSignature& model, const TemplateParser& parse,
-                            std::vector<Warning>& warnings) {
+                            Predictions predictions, std::vector<Warning>& warnings) {
   std::string line(trim(spec.line));
   if (line.empty()) throw InputError("command must not be empty");
   if (spec.is_dakota()) line = with_dakota_files(std::move(line));
@@ -331,10 +339,16 @@ Simulator command_simulator(const CommandSpec& spec, std::uint64_t seed,
   for (const Reading& reading : simulator.readings) {
     provided.insert(fs::path(reading.file).lexically_normal());
   }
+  for (const PredictionTable& table : predictions.tables) {
+    if (table.file.empty()) continue;
+    provided.insert(fs::path(table.file).lexically_normal());
+    if (is_outside_fresh_folder(table.file, simulator)) simulator.shared_output = table.file;
+  }
+  simulator.predictions = std::move(predictions);
   simulator.script = simulator.is_isolated ? anchored_line(line, simulator.home, provided) : line;
 
   if (spec.mode == CommandMode::stream && spec.templates.empty() && spec.reads.empty() &&
-      spec.failure_texts.empty()) {
+      spec.predictions.empty() && spec.failure_texts.empty()) {
     simulator.make_protocol = stream_protocol;
   } else {
     simulator.make_protocol = [make = spec.is_dakota() ? dakota_protocol

@@ -16,6 +16,7 @@
 namespace kbo {
 
 struct ModelSignature;
+struct Predictions;
 struct Simulator;
 
 enum class CommandMode { stream, once, dakota, aprepro };
@@ -43,6 +44,7 @@ struct CommandSpec {
   std::vector<std::string> links;
   std::vector<std::string> templates;
   std::vector<std::string> reads;
+  std::vector<std::string> predictions;
   std::vector<std::string> failure_texts;
   std::vector<std::string> components;
 
@@ -74,6 +76,6 @@ using TemplateParser = std::function<Template(std::string_view text, std::string
 /// seen not to work.
 Simulator command_simulator(const CommandSpec& spec, std::uint64_t seed,
                             const ModelSignature& model, const TemplateParser& parse,
-                            std::vector<Warning>& warnings);
+                            Predictions predictions, std::vector<Warning>& warnings);
 
 }  // namespace kbo

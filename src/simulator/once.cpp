@@ -10,6 +10,7 @@
 #include "simulator/child.hpp"
 #include "simulator/folder.hpp"
 #include "support/text.hpp"
+#include "support/text_file.hpp"
 
 namespace kbo {
 namespace {
@@ -64,6 +65,13 @@ class Once : public Protocol {
       searches_.emplace_back(reading);
       if (!reading.file.empty()) files_.try_emplace(reading.file, folder / reading.file);
     }
+    tables_.clear();
+    printed_.clear();
+    keeps_printed_ = false;
+    for (const PredictionTable& table : simulator().predictions.tables) {
+      keeps_printed_ |= table.file.empty();
+      if (!table.file.empty()) tables_.try_emplace(table.file, folder / table.file);
+    }
     last_ = LastNumbers(unlabelled());
     return words_of(simulator(), task);
   }
@@ -74,6 +82,7 @@ class Once : public Protocol {
     while (auto line = child.take_line()) {
       line = without_colours(std::move(*line));
       search("", *line, child.line_number());
+      if (keeps_printed_ && printed_.size() <= kLargestDataFile) printed_.append(*line) += '\n';
       if (unlabelled() > 0) last_.take(std::move(*line));
     }
     const std::optional<ExitStatus>& ending = child.ending();
@@ -88,7 +97,21 @@ class Once : public Protocol {
 
  private:
   [[nodiscard]] std::size_t unlabelled() const {
-    return simulator().outputs - simulator().readings.size();
+    return without_tables() - simulator().readings.size();
+  }
+
+  /// The number of outputs that no table gives.
+  [[nodiscard]] std::size_t without_tables() const {
+    return simulator().predictions.tables.empty() ? simulator().outputs : simulator().named_outputs;
+  }
+
+  [[nodiscard]] std::string bytes_of_table(const std::string& name) const {
+    if (name.empty()) return printed_;
+    const OldFile& file = tables_.at(name);
+    if (const std::string_view fault = file.fault(); !fault.empty()) {
+      throw InputError(fmt::format("looked for {}, but {}", quoted_path(name), fault));
+    }
+    return read_file_bytes(file.path(), kLargestDataFile);
   }
 
   void search(std::string_view file, std::string_view line, std::size_t number) {
@@ -103,7 +126,7 @@ class Once : public Protocol {
       faults[entry.first] = entry.second.read_news(
           [&](std::string_view line, std::size_t number) { search(entry.first, line, number); });
     }
-    std::vector<std::optional<double>> labelled(simulator().outputs);
+    std::vector<std::optional<double>> labelled(without_tables());
     for (std::size_t i = 0; i < searches_.size(); ++i) {
       const Reading& reading = simulator().readings[i];
       labelled[reading.output] = searches_[i].value();
@@ -120,6 +143,14 @@ class Once : public Protocol {
     Answer answer;
     auto next = rest.begin();
     for (const auto& number : labelled) answer.outputs.push_back(number ? *number : *next++);
+    if (simulator().predictions.tables.empty()) return answer;
+    try {
+      const std::vector<double> predicted = read_predictions(
+          simulator().predictions, [&](const std::string& file) { return bytes_of_table(file); });
+      answer.outputs.insert(answer.outputs.end(), predicted.begin(), predicted.end());
+    } catch (const InputError& error) {
+      return no_answer(simulator(), fmt::format("gave no predictions: {}", error.what()));
+    }
     return answer;
   }
 
@@ -138,7 +169,7 @@ class Once : public Protocol {
         simulator(),
         fmt::format("printed {} lines of numbers at its end, with {} numbers in place of {}{}",
                     last_.lines(), last_.count(), unlabelled(),
-                    simulator().outputs > simulator().named_outputs
+                    without_tables() > simulator().named_outputs
                         ? " (--predictions reads a table, and --match interpolates it)"
                         : ""));
   }
@@ -165,6 +196,10 @@ class Once : public Protocol {
   }
 
   std::map<std::string, OldFile> files_;
+  std::map<std::string, OldFile> tables_;
+  /// Its standard output, if that holds a table.
+  bool keeps_printed_ = false;
+  std::string printed_;
   /// One for each reading.
   std::vector<ReadingSearch> searches_;
   LastNumbers last_{0};

@@ -64,7 +64,7 @@ Answer answer_from(const Simulator& simulator, const ExitStatus& ending) {
 }
 
 std::string last_lines_of(const Transcript& transcript) {
-  constexpr std::size_t kMostLines = 3;
+  constexpr std::size_t kMostLines = 5;
   std::string text;
   for (const auto& [printed, where] :
        {std::pair{&transcript.output, "output"}, {&transcript.errors, "standard error"}}) {

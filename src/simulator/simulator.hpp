@@ -16,6 +16,7 @@
 #include "kbo/warning.hpp"
 #include "simulator/command.hpp"
 #include "simulator/fail_on.hpp"
+#include "simulator/predictions.hpp"
 #include "simulator/reading.hpp"
 #include "simulator/template.hpp"
 
@@ -86,6 +87,8 @@ struct Simulator : ModelSignature {
   std::vector<Input> inputs;
   std::vector<TemplateFile> templates;
   std::vector<Reading> readings;
+  /// If it has tables, they give the outputs that follow the named ones.
+  Predictions predictions;
   std::vector<FailureText> failure_texts;
   DakotaOptions dakota;
   /// An output file that every evaluation would write, or nothing.

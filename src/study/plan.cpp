@@ -137,8 +137,11 @@ ProblemNames Plan::names(std::int64_t setting) const {
 
 RunRecipe Plan::recipe(RunId id) const {
   scratch_ = spec_.recipe;
-  for (const Column& column : columns_)
-    options_.at(column.name).assign(column.value_in(id.setting));
+  for (const Column& column : columns_) {
+    const Option& option = options_.at(column.name);
+    if (option.clear) option.clear();
+    option.assign(column.value_in(id.setting));
+  }
   Settings& settings = scratch_.settings;
   const auto run = static_cast<std::uint64_t>(id.run);
   if (settings.seed > std::numeric_limits<std::uint64_t>::max() - run) {

@@ -48,13 +48,18 @@ class TableReader {
     std::size_t others = 0;
     for (std::size_t i = 0; i < wanted.size(); ++i) {
       if (const auto place = header.places[i]) {
-        columns_.emplace_back(file, header, *place);
+        if (wanted[i].has_words) {
+          word_columns_.push_back(i);
+          continue;
+        }
+        columns_.emplace_back(file, header, *place, wanted[i]);
         others += wanted[i].is_deviation ? 0 : 1;
       }
     }
     // Otherwise a plot has a wanted column to go by.
     seeks_spare_ = others == 1;
     cells_.resize(columns_.size());
+    table_.words.resize(wanted.size());
   }
 
   DataTable read(std::string_view text) {
@@ -82,11 +87,14 @@ class TableReader {
 
   /// Returns the bytes that the row takes.
   std::size_t read_row(std::string_view text, std::size_t line_length) {
-    read_record(text, header_.separator, record_);
+    read_record(text, header_.separator, record_, header_.names.size());
     if (record_.length == kLongestDataRow) {
       throw InputError(at_row(fmt::format("longer than the limit of {} bytes", kLongestDataRow)));
     }
-    if (is_comment()) return line_length;
+    if (is_comment()) {
+      if (may_be_numbered_row()) numbered_.add(row_, line_);
+      return line_length;
+    }
     if (record_.cells.empty()) return record_.length;
     if (header_.separator == ' ') {
       if (record_.cells.size() > header_.names.size()) join_moments(record_);
@@ -95,7 +103,7 @@ class TableReader {
     for (std::size_t i = 0; i < columns_.size(); ++i) cells_[i] = cell_at(columns_[i].place());
 
     std::optional<std::string> fault = fault_of_row();
-    if (!fault && std::ranges::all_of(cells_, &DataCell::is_value) && !is_short()) {
+    if (!fault && has_what_is_wanted()) {
       take_data(true);
     } else if (is_rule(line_)) {
       if (header_.separator != '|' && !line_.starts_with("```")) between_.add(row_, line_);
@@ -124,6 +132,31 @@ class TableReader {
     return std::ranges::any_of(columns_, [&](const ColumnReader& column) {
       return column.place() >= record_.cells.size();
     });
+  }
+
+  /// Whether a comment is also a row whose first cell is a label such as "# 3".
+  [[nodiscard]] bool may_be_numbered_row() const {
+    const auto has_value = [&](const ColumnReader& column) {
+      return column.has_gaps() || cell_at(column.place()).is_value();
+    };
+    return record_.cells.size() == header_.names.size() &&
+           parse_unsigned(record_.cells[0].substr(1)) && std::ranges::all_of(columns_, has_value);
+  }
+
+  /// Empty if it is missing. Of the usual spellings only R's counts, since a group may be "none".
+  [[nodiscard]] std::string_view word_in(std::size_t wanted) const {
+    const std::size_t place = header_.places[wanted].value_or(0);
+    return place < record_.cells.size() && record_.cells[place] != "NA" ? record_.cells[place] : "";
+  }
+
+  [[nodiscard]] bool has_what_is_wanted() const {
+    for (std::size_t i = 0; i < cells_.size(); ++i) {
+      if (!cells_[i].is_value() && !columns_[i].has_gaps()) return false;
+    }
+    const auto lacks_word = [&](std::size_t wanted) { return word_in(wanted).empty(); };
+    if (is_short() || std::ranges::any_of(word_columns_, lacks_word)) return false;
+    return std::ranges::any_of(cells_, &DataCell::is_value) ||
+           (!word_columns_.empty() && !is_rule(line_));
   }
 
   [[nodiscard]] DataCell cell_at(std::size_t place) const {
@@ -165,7 +198,8 @@ class TableReader {
     }
     // A row with a label and gaps has the table's width, and a line of text has not.
     const bool is_divided = line_.find(header_.separator) != std::string_view::npos;
-    if (!has_value && (expects_units_ || !is_divided) && any_cell(&DataCell::is_text)) {
+    const bool may_be_units = expects_units_ && word_columns_.empty();
+    if (!has_value && (may_be_units || !is_divided) && any_cell(&DataCell::is_text)) {
       return at_row(in_quotes(line_) + " stands among the data; put '# ' before it");
     }
     return std::nullopt;
@@ -224,6 +258,7 @@ class TableReader {
     expects_units_ = false;
     table_.places.push_back(rows_.size() + gaps_.size());
     rows_.push_back(row_);
+    for (const std::size_t i : word_columns_) table_.words[i].emplace_back(word_in(i));
     if (seeks_spare_) take_spare();
     last_label_ = record_.cells[record_.cells[0].empty() ? 1 : 0];
     if (rows_.size() == 1) first_label_ = last_label_;
@@ -232,10 +267,11 @@ class TableReader {
   void note_gap() {
     const auto gap = std::ranges::find_if_not(cells_, &DataCell::is_value);
     const std::string cause =
-        is_short() ? at_row("a value is missing")
-                   : columns_[static_cast<std::size_t>(gap - cells_.begin())].label().at(
-                         row_, gap->text.empty() ? "the value is missing"
-                                                 : in_quotes(gap->text) + " is a missing value");
+        is_short() || gap == cells_.end()
+            ? at_row("a value is missing")
+            : columns_[static_cast<std::size_t>(gap - cells_.begin())].label().at(
+                  row_, gap->text.empty() ? "the value is missing"
+                                          : in_quotes(gap->text) + " is a missing value");
     if (file_.missing == MissingValues::error) {
       throw InputError(cause + "; fill it in, or leave such rows out with --missing skip");
     }
@@ -270,11 +306,12 @@ class TableReader {
     MarkEvidence overall;
     for (const ColumnReader& column : columns_) overall.merge(column.evidence());
     table_.columns.resize(wanted_.size());
+    table_.origins.resize(wanted_.size());
     auto column = columns_.begin();
     for (std::size_t i = 0; i < wanted_.size(); ++i) {
-      if (!header_.places[i]) continue;
+      if (!header_.places[i] || wanted_[i].has_words) continue;
       table_.columns[i] = column->finish(overall, rows_, table_.warnings);
-      if (wanted_[i].is_deviation) check_positive(table_.columns[i], column->label());
+      table_.origins[i] = column->origin();
       ++column;
     }
     finish_spare(overall);
@@ -283,6 +320,7 @@ class TableReader {
       if (without_unit(name) != name) table_.names.emplace_back(without_unit(name));
     }
     table_.rows_skipped = gaps_.size();
+    table_.lines = std::move(rows_);
     return std::move(table_);
   }
 
@@ -294,14 +332,6 @@ class TableReader {
       table_.spare_name = spare_->title();
     } catch (const InputError&) {
       table_.spare.clear();
-    }
-  }
-
-  void check_positive(const std::vector<double>& deviations, const ColumnLabel& label) const {
-    for (std::size_t i = 0; i < deviations.size(); ++i) {
-      if (deviations[i] > 0.0) continue;
-      throw InputError(label.at(
-          rows_[i], "a standard deviation must be above 0, got " + format_real(deviations[i])));
     }
   }
 
@@ -324,6 +354,11 @@ class TableReader {
            fmt::format("skipped {} of {} rows for missing values: {}", gaps_.size(),
                        gaps_.size() + rows_.size(), gaps_.numbers()));
     }
+    if (!numbered_.empty()) {
+      warn("doubtful-row",
+           fmt::format("took {} for a comment ({}); if that is data, put its first cell in quotes",
+                       numbered_.numbers(), in_quotes(numbered_.first_line())));
+    }
     // Its numbers are all in place, so only the user can tell.
     if (names_summary(last_label_) && !names_summary(first_label_)) {
       warn("doubtful-row", fmt::format("row {} starts with {}, but is read as data; to leave it "
@@ -340,6 +375,8 @@ class TableReader {
   const Header& header_;
   const std::vector<WantedColumn>& wanted_;
   std::vector<ColumnReader> columns_;
+  /// Places among the wanted columns.
+  std::vector<std::size_t> word_columns_;
   std::optional<ColumnReader> spare_;
   bool seeks_spare_ = false;
   DataTable table_;
@@ -362,6 +399,7 @@ class TableReader {
   RowList units_;
   RowList between_;
   RowList below_;
+  RowList numbered_;
   /// What to say if data follow what was taken for the footer.
   std::string footer_fault_;
 };

@@ -4,6 +4,7 @@
 
 #include <algorithm>
 #include <array>
+#include <cmath>
 #include <utility>
 
 #include "support/numbers.hpp"
@@ -16,6 +17,7 @@ namespace {
 void warn_of_gap_mark(const std::vector<double>& values, const std::vector<std::size_t>& rows,
                       const ColumnLabel& label, std::vector<Warning>& warnings) {
   constexpr std::array kGapMarks = {-999.0, -999.9, -999.99, -999.25, -9999.0, -9999.9, -99999.0};
+  if (values.empty()) return;
   const auto lowest = std::ranges::min_element(values);
   const auto is_near = [&](double value) { return value != *lowest && value < *lowest / 2; };
   if (std::ranges::count(kGapMarks, *lowest) == 0 || std::ranges::any_of(values, is_near)) return;
@@ -25,10 +27,21 @@ void warn_of_gap_mark(const std::vector<double>& values, const std::vector<std::
                 format_real(*lowest) + " is read as a number; if it marks a gap, write NA")});
 }
 
+void check_positive(const std::vector<double>& deviations, const std::vector<std::size_t>& rows,
+                    const ColumnLabel& label) {
+  for (std::size_t i = 0; i < deviations.size(); ++i) {
+    if (deviations[i] > 0.0) continue;
+    throw InputError(label.at(
+        rows[i], "a standard deviation must be above 0, got " + format_real(deviations[i])));
+  }
+}
+
 }  // namespace
 
-ColumnReader::ColumnReader(const DataFile& file, const Header& header, std::size_t place)
-    : order_(file.dates),
+ColumnReader::ColumnReader(const DataFile& file, const Header& header, std::size_t place,
+                           WantedColumn wanted)
+    : wanted_(std::move(wanted)),
+      order_(file.dates),
       place_(place),
       // The bar that opens a Markdown row has no cell before it.
       label_{file.path, place + (header.separator == '|' && header.names[0].empty() ? 0 : 1),
@@ -46,6 +59,7 @@ void ColumnReader::add(const DataCell& cell, const DataRow& record, std::size_t 
                          kind(is_number), first_row_, kind(!is_number))));
   }
   if (first_row_ == 0) first_row_ = row;
+  if (is_kept && has_gaps()) filled_rows_.push_back(row);
   if (is_number) {
     if (is_kept) numbers_.add(cell, row);
     return;
@@ -67,12 +81,28 @@ void ColumnReader::add(const DataCell& cell, const DataRow& record, std::size_t 
 std::vector<double> ColumnReader::finish(const MarkEvidence& overall,
                                          const std::vector<std::size_t>& rows,
                                          std::vector<Warning>& warnings) {
+  const std::vector<std::size_t>& filled = has_gaps() ? filled_rows_ : rows;
+  std::vector<double> values = settle(overall, filled, warnings);
+  if (wanted_.is_deviation) check_positive(values, filled, label_);
+  if (!has_gaps()) return values;
+  std::vector<double> with_gaps(rows.size(), NAN);
+  for (std::size_t i = 0, next = 0; next < values.size(); ++i) {
+    if (rows[i] == filled[next]) with_gaps[i] = values[next++];
+  }
+  return with_gaps;
+}
+
+std::vector<double> ColumnReader::settle(const MarkEvidence& overall,
+                                         const std::vector<std::size_t>& rows,
+                                         std::vector<Warning>& warnings) {
   if (stamps_.empty()) {
     std::vector<double> values = numbers_.settle(overall);
     warn_of_gap_mark(values, rows, label_, warnings);
     return values;
   }
-  Timeline timeline = read_timeline(stamps_, label_, order_, !is_time_of_day_);
+  Timeline timeline =
+      read_timeline(stamps_, label_, order_, !is_time_of_day_, wanted_.has_shared_dates);
+  origin_ = timeline.origin;
   warnings.push_back({"dates", std::move(timeline.reading)});
   title_ += fmt::format(" ({})", timeline.unit);
   return std::move(timeline.values);

@@ -1,6 +1,7 @@
 #pragma once
 
 #include <cstddef>
+#include <optional>
 #include <string>
 #include <string_view>
 #include <vector>
@@ -16,9 +17,11 @@ namespace kbo {
 class ColumnReader {
  public:
   /// The file and the header must outlive it.
-  ColumnReader(const DataFile& file, const Header& header, std::size_t place);
+  ColumnReader(const DataFile& file, const Header& header, std::size_t place,
+               WantedColumn wanted = {});
 
   [[nodiscard]] std::size_t place() const { return place_; }
+  [[nodiscard]] bool has_gaps() const { return wanted_.has_gaps; }
   [[nodiscard]] const ColumnLabel& label() const { return label_; }
   [[nodiscard]] const MarkEvidence& evidence() const { return numbers_.evidence(); }
 
@@ -31,8 +34,14 @@ class ColumnReader {
 
   /// After finish(): its name, and the unit if it is the reader's choice.
   [[nodiscard]] const std::string& title() const { return title_; }
+  [[nodiscard]] const std::optional<TimeOrigin>& origin() const { return origin_; }
 
  private:
+  /// The values of the rows that have one.
+  std::vector<double> settle(const MarkEvidence& overall, const std::vector<std::size_t>& rows,
+                             std::vector<Warning>& warnings);
+
+  WantedColumn wanted_;
   DateOrder order_;
   std::size_t place_;
   ColumnLabel label_;
@@ -45,6 +54,9 @@ class ColumnReader {
   bool is_time_of_day_ = false;
   NumberColumn numbers_;
   std::vector<Stamp> stamps_;
+  std::optional<TimeOrigin> origin_;
+  /// In a column with gaps, the kept rows that have a value.
+  std::vector<std::size_t> filled_rows_;
 };
 
 }  // namespace kbo

@@ -39,16 +39,18 @@ enum class NameMatching { literal, lenient };
 
 /// A line read as a header with one of the separators.
 struct Candidate : Header {
-  /// The required columns that it has and lacks.
+  /// The wanted columns that it has, optional ones aside, and the required ones that it lacks.
   std::size_t found = 0;
   std::size_t lacking = 0;
+  /// It lacks one that may be absent.
+  bool is_partial = false;
   /// The rows between it and the first with values in those columns, if that comes soon.
   std::optional<std::size_t> rows_to_values{};
   /// Whether the next row has as many cells.
   bool next_row_fits = false;
 
   [[nodiscard]] auto merit() const {
-    return std::tuple(found, rows_to_values.has_value(), next_row_fits);
+    return std::tuple(found > 0 && lacking == 0, found, rows_to_values.has_value(), next_row_fits);
   }
 };
 
@@ -74,25 +76,35 @@ void place_columns(Candidate& header, const std::vector<WantedColumn>& wanted,
           place = match->second;
       }
     }
-    ++(place ? header.found : header.lacking);
+    header.is_partial |= !place && column.may_be_absent;
+    if (place || !column.may_be_absent) ++(place ? header.found : header.lacking);
   }
 }
 
-void look_below(Candidate& header, std::string_view text) {
+void look_below(Candidate& header, std::string_view text, const std::vector<WantedColumn>& wanted) {
   constexpr std::size_t kMostRows = 8;
   DataRow record;
   std::string_view rest = text.substr(header.end, kLongestDataRow);
-  const auto is_filled = [&](const std::optional<std::size_t>& place) {
-    return !place || (*place < record.cells.size() && read_cell(record.cells[*place]).is_value());
+  const auto is_filled = [&] {
+    bool has_value = false;
+    for (std::size_t i = 0; i < wanted.size(); ++i) {
+      const std::optional<std::size_t> place = header.places[i];
+      if (!place || wanted[i].has_words) continue;
+      const bool is_value =
+          *place < record.cells.size() && read_cell(record.cells[*place]).is_value();
+      if (!is_value && !wanted[i].has_gaps) return false;
+      has_value |= is_value;
+    }
+    return has_value;
   };
   bool is_next = true;
   for (std::size_t rows = 0, lines = 0; rows < kMostRows && lines < kLatestHeader && !rest.empty();
        ++lines, rest.remove_prefix(record.length)) {
-    read_record(rest, header.separator, record);
+    read_record(rest, header.separator, record, header.names.size());
     if (record.cells.empty() || rest.starts_with("# ")) continue;
     if (std::exchange(is_next, false))
       header.next_row_fits = record.cells.size() == header.names.size();
-    if (std::ranges::all_of(header.places, is_filled)) {
+    if (is_filled()) {
       const bool is_short = header.separator == ' ' && record.cells.size() < header.names.size();
       if (!is_short) header.rows_to_values = rows;
       return;
@@ -128,7 +140,7 @@ std::vector<std::string_view> join_names(const std::vector<std::string_view>& wo
 /// Whether a wanted column of this header has a number in the line.
 bool is_data(std::string_view line, const Header& header) {
   DataRow record;
-  read_record(line, header.separator, record);
+  read_record(line, header.separator, record, header.names.size());
   return !line.starts_with('#') &&
          std::any_of(header.places.begin(), header.places.end(), [&](const auto& place) {
            return place && *place < record.cells.size() && is_number(record.cells[*place]);
@@ -147,7 +159,7 @@ Candidate read_header(std::string_view text, std::size_t start,
     header.start = start;
     header.end = first + record.length;
     place_columns(header, wanted, matching);
-    if (header.found > 0) look_below(header, text);
+    if (header.found > 0) look_below(header, text, wanted);
     const bool is_wider = best.found == 0 && best.names.size() < 2 && header.names.size() >= 2;
     if (best.end == 0 || header.merit() > best.merit() || is_wider) best = std::move(header);
   };
@@ -226,7 +238,7 @@ void check_unambiguous(const Header& header, const std::vector<WantedColumn>& wa
 std::optional<std::size_t> first_lacking(const Header& header,
                                          const std::vector<WantedColumn>& wanted) {
   for (std::size_t i = 0; i < wanted.size(); ++i) {
-    if (!header.places[i] && !wanted[i].is_optional) return i;
+    if (!header.places[i] && !wanted[i].is_optional && !wanted[i].may_be_absent) return i;
   }
   return std::nullopt;
 }
@@ -296,10 +308,10 @@ Header find_header(std::string_view text, const std::vector<WantedColumn>& wante
                    const DataFile& file) {
   const std::string& path = file.path;
   Candidate best = likeliest_header(text, wanted, path, NameMatching::literal);
-  if (best.lacking > 0 || best.rows_to_values != 0U) {
+  if (best.lacking > 0 || best.is_partial || best.rows_to_values != 0U) {
     best = likeliest_header(text, wanted, path, NameMatching::lenient);
   }
-  if (best.names.empty() || best.lacking > 0) {
+  if (best.found == 0 || best.lacking > 0) {
     const std::optional<Header> numbered = number_columns(text, wanted, file.decimal);
     if (numbered && !first_lacking(*numbered, wanted)) return *numbered;
     refuse(numbered && best.found == 0 ? *numbered : best, wanted, path);

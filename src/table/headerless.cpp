@@ -93,7 +93,8 @@ std::optional<std::size_t> place_by_number(std::string_view name) {
 std::optional<Header> number_columns(std::string_view text, const std::vector<WantedColumn>& wanted,
                                      DecimalMark decimal) {
   const auto is_numbered = [](const WantedColumn& column) {
-    return column.is_optional || column.name == "y" || place_by_number(column.name);
+    return column.is_optional || column.may_be_absent || column.name == "y" ||
+           place_by_number(column.name);
   };
   std::vector<std::string_view> lines;
   for (std::string_view rest = text; !rest.empty() && lines.size() < 2 * kLatestHeader;) {

@@ -23,7 +23,7 @@ void for_each_named_row(std::string_view text, const Header& header, Visit visit
   std::vector<std::string_view> cells(header.places.size());
   std::size_t row = header.row;
   for (text.remove_prefix(header.end); !text.empty(); text.remove_prefix(record.length)) {
-    read_record(text, header.separator, record);
+    read_record(text, header.separator, record, header.names.size());
     ++row;
     for (std::size_t k = 0; k < cells.size(); ++k) {
       const std::size_t place = header.places[k].value_or(record.cells.size());

@@ -54,15 +54,13 @@ class Scanner {
   char separator_;
 };
 
-}  // namespace
-
-void read_record(std::string_view text, char separator, DataRow& record) {
+void split_record(std::string_view text, char separator, std::string_view quotes, DataRow& record) {
   const Scanner scanner(text, separator);
   record.cells.clear();
   record.has_open_quote = false;
   for (std::size_t end = 0;; ++end) {
     const std::size_t start = scanner.after_space(end);
-    const bool is_quoted = start < text.size() && (text[start] == '"' || text[start] == '\'');
+    const bool is_quoted = start < text.size() && quotes.find(text[start]) != kNowhere;
     const std::size_t close = is_quoted ? scanner.closing_quote(start) : kNowhere;
     end = scanner.cell_end(close == kNowhere ? start : close);
     const std::string_view cell = close == kNowhere ? text.substr(start, end - start)
@@ -74,6 +72,18 @@ void read_record(std::string_view text, char separator, DataRow& record) {
       record.length = std::min(end + 1, text.size());
       break;
     }
+  }
+}
+
+}  // namespace
+
+void read_record(std::string_view text, char separator, DataRow& record, std::size_t width) {
+  split_record(text, separator, "\"'", record);
+  // As in 't Zand,4,8,6' where the last cell is in feet.
+  if (record.cells.size() < width && text.substr(0, record.length).find('\'') != kNowhere) {
+    DataRow plain;
+    split_record(text, separator, "\"", plain);
+    if (plain.cells.size() == width) record = std::move(plain);
   }
   while (!record.cells.empty() && record.cells.back().empty()) record.cells.pop_back();
 }

@@ -20,8 +20,8 @@ struct DataRow {
 };
 
 /// Reads the record at the start of `text`. A space as the separator stands for any run of spaces
-/// and tabs.
-void read_record(std::string_view text, char separator, DataRow& record);
+/// and tabs. Apostrophes are no quotes if only then the record has `width` cells.
+void read_record(std::string_view text, char separator, DataRow& record, std::size_t width = 0);
 
 /// Between spaces, makes one cell of a date and the clock time after it, and of a time and its PM.
 void join_moments(DataRow& record);

@@ -26,7 +26,11 @@ const char* code_page_of(std::string_view bytes, const std::vector<WantedColumn>
   if (bytes.size() > kLongestDataRow) bytes = bytes.substr(0, bytes.rfind('\n', kLongestDataRow));
   const auto* found = std::ranges::find_if(kCodePages, [&](const char* code_page) {
     try {
-      return !find_header(decode_text(std::string(bytes), "", code_page), wanted, {}).names.empty();
+      const Header header = find_header(decode_text(std::string(bytes), "", code_page), wanted, {});
+      for (std::size_t i = 0; i < wanted.size(); ++i) {
+        if (header.places[i] && !is_ascii(wanted[i])) return true;
+      }
+      return false;
     } catch (const InputError&) {
       return false;
     }
@@ -34,7 +38,29 @@ const char* code_page_of(std::string_view bytes, const std::vector<WantedColumn>
   return found == kCodePages.end() ? kCodePages[0] : *found;
 }
 
+std::string table_text(std::string bytes, const DataFile& file,
+                       const std::vector<WantedColumn>& wanted) {
+  const char* code_page = code_page_of(bytes, wanted);
+  std::string text = decode_text(std::move(bytes), file.path, code_page);
+  if (trim(text).empty()) throw InputError(file.path + " is empty");
+  return text;
+}
+
 }  // namespace
+
+std::string_view kind_of_times(const std::optional<TimeOrigin>& origin) {
+  if (!origin) return "numbers";
+  if (origin->has_date) return origin->has_zone ? "dates with a time zone" : "dates";
+  return origin->has_zone ? "clock times with a time zone" : "clock times";
+}
+
+std::vector<bool> columns_present(std::string bytes, const DataFile& file,
+                                  const std::vector<WantedColumn>& wanted) {
+  const Header header = find_header(table_text(std::move(bytes), file, wanted), wanted, file);
+  std::vector<bool> present;
+  for (const auto& place : header.places) present.push_back(place.has_value());
+  return present;
+}
 
 DataTable read_columns(const DataFile& file, const std::vector<WantedColumn>& wanted) {
   return parse_columns(read_file_bytes(file.path, kLargestDataFile), file, wanted);
@@ -42,9 +68,7 @@ DataTable read_columns(const DataFile& file, const std::vector<WantedColumn>& wa
 
 DataTable parse_columns(std::string bytes, const DataFile& file,
                         const std::vector<WantedColumn>& wanted) {
-  const char* code_page = code_page_of(bytes, wanted);
-  const std::string text = decode_text(std::move(bytes), file.path, code_page);
-  if (trim(text).empty()) throw InputError(file.path + " is empty");
+  const std::string text = table_text(std::move(bytes), file, wanted);
   const Header header = find_header(text, wanted, file);
   DataTable table = read_body(text, file, header, wanted);
   std::ranges::move(doubts_about_names(header, wanted), std::back_inserter(table.warnings));

@@ -1,6 +1,7 @@
 #pragma once
 
 #include <cstddef>
+#include <optional>
 #include <string>
 #include <string_view>
 #include <vector>
@@ -28,13 +29,46 @@ struct WantedColumn {
   bool is_optional = false;
   /// It holds standard deviations, so a number that is not positive is refused.
   bool is_deviation = false;
+  /// The file may lack it. Unlike an optional one, it helps to find the header.
+  bool may_be_absent = false;
+  /// A missing value becomes NaN, and its row is kept for the other columns.
+  bool has_gaps = false;
+  /// Its cells are names, such as those of wells, and come in DataTable::words.
+  bool has_words = false;
+  /// Its dates are compared with those of another file, so even their common day must be certain.
+  bool has_shared_dates = false;
 };
 
-/// One for each wanted column, all equally long; empty for an optional one that is absent.
+/// What the numbers in a column of dates or clock times count from.
+struct TimeOrigin {
+  /// Since 1970, or without a date since midnight.
+  double seconds = 0.0;
+  /// The seconds that a number of 1 stands for.
+  double unit = 1.0;
+  bool has_date = false;
+  bool has_zone = false;
+};
+
+/// Such as "dates with a time zone", or without an origin "numbers". Only times of one kind
+/// compare.
+std::string_view kind_of_times(const std::optional<TimeOrigin>& origin);
+
+/// A time that counts from one origin, as it counts from another.
+inline double converted_time(double time, const TimeOrigin& from, const TimeOrigin& to) {
+  return (from.seconds - to.seconds + time * from.unit) / to.unit;
+}
+
+/// One for each wanted column, all equally long; empty for one that is absent, or has words.
 using Columns = std::vector<std::vector<double>>;
 
 struct DataTable {
   Columns columns{};
+  /// Likewise, for those that have words.
+  std::vector<std::vector<std::string>> words{};
+  /// For each wanted column, if it holds dates or clock times.
+  std::vector<std::optional<TimeOrigin>> origins{};
+  /// Each kept row's line in the file, from 1.
+  std::vector<std::size_t> lines{};
   /// Every name that a column of the file answers to, in any letter case: "Time (s)" and "Time",
   /// or c1, c2, ... where there is no header.
   std::vector<std::string> names{};
@@ -69,5 +103,9 @@ DataTable read_columns(const DataFile& file, const std::vector<WantedColumn>& wa
 /// Likewise, for the file's bytes.
 DataTable parse_columns(std::string bytes, const DataFile& file,
                         const std::vector<WantedColumn>& wanted);
+
+/// For each wanted column, whether the file's bytes have it. Throws as parse_columns does.
+std::vector<bool> columns_present(std::string bytes, const DataFile& file,
+                                  const std::vector<WantedColumn>& wanted);
 
 }  // namespace kbo

@@ -62,7 +62,7 @@ std::vector<double> seconds_in_order(const std::vector<Stamp>& stamps, std::size
 
 /// The one order of day, month and year that all the dates allow.
 std::size_t choose_order(const std::vector<Stamp>& stamps, const ColumnLabel& label,
-                         DateOrder given) {
+                         DateOrder given, bool needs_origin) {
   std::vector<std::size_t> orders = {0, 1, 2};
   if (given != DateOrder::automatic) orders = {static_cast<std::size_t>(given) - 1};
   for (const Stamp& stamp : stamps) {
@@ -80,8 +80,8 @@ std::size_t choose_order(const std::vector<Stamp>& stamps, const ColumnLabel& la
   };
   for (; orders.size() > 1; orders.pop_back()) {
     const auto doubt = std::ranges::find_if(stamps, is_in_doubt);
-    if (doubt == stamps.end() ||
-        seconds_in_order(stamps, orders.front()) == seconds_in_order(stamps, orders.back())) {
+    if (doubt == stamps.end() || (!needs_origin && seconds_in_order(stamps, orders.front()) ==
+                                                       seconds_in_order(stamps, orders.back()))) {
       continue;
     }
     const std::string_view one = kOrderNames[orders.front()];
@@ -128,10 +128,11 @@ std::optional<std::size_t> pass_midnights(const std::vector<Stamp>& stamps,
 }  // namespace
 
 Timeline read_timeline(const std::vector<Stamp>& stamps, const ColumnLabel& label, DateOrder order,
-                       bool may_pass_midnight) {
+                       bool may_pass_midnight, bool needs_origin) {
   check_alike(stamps, label);
   const Stamp& first = stamps.front();
-  const std::size_t chosen = first.moment.has_date() ? choose_order(stamps, label, order) : 0;
+  const std::size_t chosen =
+      first.moment.has_date() ? choose_order(stamps, label, order, needs_origin) : 0;
   std::vector<double> seconds = seconds_in_order(stamps, chosen);
   std::optional<std::size_t> midnight;
   if (!first.moment.has_date() && may_pass_midnight) {
@@ -142,9 +143,13 @@ Timeline read_timeline(const std::vector<Stamp>& stamps, const ColumnLabel& labe
       static_cast<std::size_t>(std::ranges::min_element(seconds) - seconds.begin());
   const bool is_clock = is_clock_time(first);
   Timeline timeline{.unit = is_clock ? "seconds" : "days"};
+  const Moment& moment = first.moment;
+  timeline.origin = {moment.days[chosen].value_or(0) * kDay + moment.seconds.value_or(0.0) -
+                         moment.zone.value_or(0) + seconds[earliest],
+                     is_clock ? 1.0 : kDay, moment.has_date(), moment.zone.has_value()};
   for (std::size_t i = 0; i < stamps.size(); ++i) {
     if (!stamps[i].is_kept) continue;
-    timeline.values.push_back((seconds[i] - seconds[earliest]) / (is_clock ? 1.0 : kDay));
+    timeline.values.push_back((seconds[i] - seconds[earliest]) / timeline.origin.unit);
   }
 
   const auto is_open = [](const Stamp& stamp) {

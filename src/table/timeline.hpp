@@ -27,11 +27,13 @@ struct Timeline {
   /// Tells the user so.
   std::string reading{};
   std::string_view unit{};
+  TimeOrigin origin{};
 };
 
 /// With `may_pass_midnight`, a clock time without a date that falls far back is on the next day.
-/// Throws InputError for what is ambiguous or inconsistent.
+/// Throws InputError for what is ambiguous or inconsistent. Only with `needs_origin` is a date
+/// ambiguous if the times since the earliest are certain.
 Timeline read_timeline(const std::vector<Stamp>& stamps, const ColumnLabel& label, DateOrder order,
-                       bool may_pass_midnight);
+                       bool may_pass_midnight, bool needs_origin);
 
 }  // namespace kbo

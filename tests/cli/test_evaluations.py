@@ -82,6 +82,26 @@ def test_word_is_known_without_its_leading_zeros():
     assert result(*job, "--known", "old.csv")["parameters"] == {"part": "007"}
 
 
+@pytest.mark.parametrize("word", [" pad ", "'=x"])
+def test_word_that_a_table_changes_is_known(word):
+    job = [
+        "run",
+        "--expression",
+        "x + (w == plain)",
+        "--var",
+        f'w="{word}",plain',
+        "--var",
+        "x=0:1",
+    ]
+    first = result(*job, "--max-evaluations", 20, "--csv", "old.csv")
+
+    again = result(*job, "--max-evaluations", 1, "--known", "old.csv")
+
+    assert again["parameters"]["w"] == word
+    assert again["best_value"] <= first["best_value"]
+    assert not again.get("warnings")
+
+
 def test_second_known_file_is_not_dropped_in_silence():
     assert "one file" in refusal(*NAMED, "--known", "a.csv", "--known", "b.csv")
 

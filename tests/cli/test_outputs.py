@@ -55,7 +55,7 @@ def test_failure_shows_the_last_lines(ending):
 
     said = refusal(*job, *X, 1, status=1)
 
-    assert "output ended with '7' / '8' / '9'; its standard error ended with 'no such mesh'" in said
+    assert "with '5' / '6' / '7' / '8' / '9'; its standard error ended with 'no such mesh'" in said
 
 
 def test_too_many_lines_are_counted():

@@ -236,15 +236,15 @@ TEST(Goal, ModelGivesEachWeightedResidualOfEachPoint) {
     ProblemSpec spec;
     spec.fit = "slope * x";
     spec.guess = "slope=1";
-    spec.errors = "s";
-    spec.data.path = testing::TempDir() + fmt::format("weighted-{}.csv", getpid());
+    spec.data.errors = {"s"};
+    spec.data.paths = {testing::TempDir() + fmt::format("weighted-{}.csv", getpid())};
     {
-      std::ofstream file(spec.data.path);
+      std::ofstream file(spec.data.paths[0]);
       file << "x,y,s\n";
       for (std::size_t i = 0; i < rows; ++i) file << i << ",5,2\n";
     }
     const Problem problem = make_problem(spec, {}, {});
-    std::filesystem::remove(spec.data.path);
+    std::filesystem::remove(spec.data.paths[0]);
     constexpr std::size_t kLanes = 67;
     BlockBuffer points(1, kLanes);
     std::iota(points.view().data, points.view().data + kLanes, 0.0);

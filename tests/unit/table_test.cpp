@@ -62,6 +62,32 @@ TEST_F(Table, GapsInOtherColumnsCostNoRow) {
   EXPECT_TRUE(table.warnings.empty());
 }
 
+TEST_F(Table, ColumnsMayHaveWordsOrGapsOfTheirOwn) {
+  wanted = {{.name = "site", .has_words = true},
+            {.name = "p", .has_gaps = true},
+            {.name = "q", .has_gaps = true},
+            {.name = "r", .may_be_absent = true}};
+
+  const DataTable table =
+      read("| site | p (m) | q |\n|---|---|---|\n| a | | 1 |\n| 07 | 2 | NA |\n");
+
+  EXPECT_THAT(table.words[0], ElementsAre("a", "07"));
+  EXPECT_THAT(table.columns[1], ElementsAre(testing::IsNan(), 2));
+  EXPECT_THAT(table.columns[2], ElementsAre(1, testing::IsNan()));
+  EXPECT_TRUE(table.columns[3].empty());
+}
+
+TEST_F(Table, ACommentThatMayBeARowIsNamed) {
+  EXPECT_THAT(warnings_of("run,t,y\nfirst,1,2\n# 3,2,3\n"), HasSubstr("took row 3 for a comment"));
+  EXPECT_EQ(warnings_of("t,y\n1,2\n# 3,4\n"), "");
+  EXPECT_EQ(read("run,t,y\n\"# 3\",2,3\n").columns, (Columns{{2}, {3}}));
+}
+
+TEST_F(Table, ApostrophesAtBothEndsOfARowAreNoQuotes) {
+  EXPECT_EQ(read("place,t,y,depth\n't Zand,4,8,6'\n'a,b',5,9,\n").columns,
+            (Columns{{4, 5}, {8, 9}}));
+}
+
 TEST_F(Table, MissingValuesCanBeErrors) {
   file.missing = MissingValues::error;
 

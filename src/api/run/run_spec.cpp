@@ -56,15 +56,16 @@ std::string_view changed_inputs(const ProblemSpec& spec) {
   }
   if (!spec.pest.empty()) return "the PEST case's files have changed";
   if (spec.command.templates.empty()) return "the data have changed";
-  return spec.data.path.empty() ? "the templates have changed"
-                                : "the templates or the data have changed";
+  return spec.data.paths.empty() ? "the templates have changed"
+                                 : "the templates or the data have changed";
 }
 
 void check_spares_inputs(const RunSpec& spec, std::vector<std::string> results) {
   const Settings& settings = spec.settings;
   const CommandSpec& command = spec.problem.command;
   results.insert(results.end(), {settings.output, settings.checkpoint, settings.csv});
-  std::vector<std::string> inputs = {spec.problem.data.path, spec.problem.plugin, settings.known};
+  std::vector<std::string> inputs = spec.problem.data.paths;
+  inputs.insert(inputs.end(), {spec.problem.plugin, settings.known});
   const std::filesystem::path home = command.folder;
   for (const auto* paths : {&command.templates, &command.copies, &command.links}) {
     for (const std::string& path : *paths) inputs.push_back(home / path);
@@ -87,7 +88,7 @@ void check_continues(RunSpec spec, const Problem& problem, const Checkpoint& fro
   check_same_dynamics(before, now);
   if (starts_anew) return;
   if (problem.fingerprint != file.get<std::string>("/problem", "fingerprint")) {
-    if (!spec.problem.plugin.empty() && spec.problem.data.path.empty()) {
+    if (!spec.problem.plugin.empty() && spec.problem.data.paths.empty()) {
       throw InputError("plugin may move on a resume, but must keep its name; it was " +
                        quoted_path(stored.problem.plugin));
     }

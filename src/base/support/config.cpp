@@ -176,8 +176,14 @@ std::vector<std::string> change_options(const Options& options,
   for (const Assignment& assignment : assignments) {
     const Option& option = options.at(assignment.name);
     const std::vector<std::string> before = option.values();
-    if (option.repeatable && std::ranges::count(before, assignment.value) > 0) continue;
-    assign_all(options, {assignment});
+    if (option.clear) {
+      option.clear();
+      for (const Assignment& same : assignments) {
+        if (same.name == option.name) assign_all(options, {same});
+      }
+    } else if (!option.repeatable || std::ranges::count(before, assignment.value) == 0) {
+      assign_all(options, {assignment});
+    }
     check_may_change(option, before);
     if (option.values() != before) changed.push_back(option.name);
   }

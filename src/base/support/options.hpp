@@ -48,6 +48,8 @@ struct Option {
   std::function<void(std::string_view)> assign;
   /// The current value as texts that `assign` reads back exactly; none if it is unset.
   std::function<std::vector<std::string>()> values;
+  /// Empties a repeatable option whose values a resume or a sweep replaces, rather than adds to.
+  std::function<void()> clear;
 };
 
 /// A table of options. The variables they are bound to must outlive it.

@@ -102,7 +102,7 @@ Task fit_task(const nlohmann::json& entry, const std::string& folder) {
   const std::string name = entry.at("name");
   ProblemSpec spec;
   spec.fit = entry.at("model");
-  spec.data.path = folder + "/" + name + ".csv";
+  spec.data.paths = {folder + "/" + name + ".csv"};
   entry.at("lower").get_to(spec.lower);
   entry.at("upper").get_to(spec.upper);
   const auto make = [spec](std::uint64_t /*seed*/) {
