@@ -3,12 +3,16 @@
 #include <vector>
 
 #include "methods/kinetic/swarm_search.hpp"
+#include "methods/optimize/minima/minima_search.hpp"
 #include "methods/optimize/portfolio.hpp"
 
 namespace kbo {
 namespace {
 
-std::unique_ptr<Algorithm> make_auto(Context& c) { return make_portfolio(c, c.setup().workers); }
+std::unique_ptr<Algorithm> make_auto(Context& c) {
+  if (c.setup().settings.minima) return std::make_unique<minima::MinimaSearch>(c);
+  return make_portfolio(c, c.setup().workers);
+}
 
 }  // namespace
 

@@ -68,7 +68,7 @@ def test_the_best_come_first_with_the_values_that_the_objective_returned(tmp_pat
 
 
 @pytest.mark.parametrize(
-    ("formula", "finds"),
+    ("formula", "count"),
     [
         ("(x - y)^2", 1),
         ("(x^2 + y^2 - 9)^2", 1),
@@ -88,8 +88,8 @@ def test_the_best_come_first_with_the_values_that_the_objective_returned(tmp_pat
         ("100*(y - x^2)^2 + (1 - x)^2", 1),
     ],
 )
-def test_a_valley_or_plateau_is_one_find(formula, finds):
-    assert len(run(formula, PLANE, 6, budget=20000)["minima"]) == finds
+def test_a_valley_or_plateau_is_one_minimum(formula, count):
+    assert len(run(formula, PLANE, 6, budget=20000)["minima"]) == count
 
 
 def test_a_large_offset_hides_no_hill():
@@ -122,7 +122,7 @@ def test_minima_against_constraints(formula, constraint, expected):
 
 
 @pytest.mark.parametrize("constraint", ["x^2 + y^2 >= 4", "x^2 + y^2 == 4"])
-def test_a_valley_along_a_constraint_is_one_find(constraint):
+def test_a_valley_along_a_constraint_is_one_minimum(constraint):
     answer = run("x^2 + y^2", PLANE, 5, "--constraint", constraint)
 
     assert [m["value"] for m in answer["minima"]] == [pytest.approx(4, abs=1e-5)]
@@ -147,7 +147,7 @@ def test_integers_and_other_kinds_of_variable(formula, variables, expected):
 
 
 @pytest.mark.parametrize("other", ["m=-20:20:int", "m=-30:30"])
-def test_a_valley_through_integers_is_one_find(other):
+def test_a_valley_through_integers_is_one_minimum(other):
     assert len(run("(n - m)^2", declare("n=-20:20:int", other), 5)["minima"]) == 1
 
 
@@ -205,6 +205,18 @@ def test_a_swarm_is_followed_by_the_same_search_on_any_ranks(method):
     assert_points(answer, FOUR)
     assert answer["evaluations"] <= 6000
     assert run(HIMMELBLAU, PLANE, 6, *swarm, ranks=3) == answer
+
+
+@pytest.mark.parametrize("workers", [1, 8])
+def test_the_search_after_a_swarm_holds_fixed_variables_and_ends_at_the_target(workers):
+    swarm = ("--method", "nanbu", "--particles", 20, "--steps", 5, "--workers", workers)
+    variables = [*declare("c=5"), *PLANE]
+
+    answer = run(f"{HIMMELBLAU} + c", variables, 4, *swarm, "--target", 5 + 1e-8, budget=None)
+
+    assert_points(answer, [(5, *point) for point in FOUR])
+    # Without the target it would go on for 7200 evaluations.
+    assert answer["evaluations"] < 5000
 
 
 @pytest.mark.parametrize(

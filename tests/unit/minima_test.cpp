@@ -5,7 +5,8 @@
 
 #include "kbo/minimize.hpp"
 #include "methods/optimize/minima/minima_search.hpp"
-#include "tests/support/search_driver.hpp"
+#include "methods/optimize/minima_report.hpp"
+#include "tests/support/portfolio_runs.hpp"
 
 namespace kbo {
 namespace {
@@ -17,34 +18,52 @@ double ring_and_kink(std::span<const double> x, std::span<double> /*rows*/) {
   return std::min(ring, kink) + std::abs(std::abs(std::round(x[2])) - 1.5);
 }
 
-FieldSet state_of(Search& search) {
-  FieldSet set;
-  search.state(Fields::saving(set));
-  return set;
+Problem ring_and_kink_problem() {
+  Problem problem = plain_problem({{-6, -6, -3.5}, {6, 6, 3.5}}, {}, {}, ring_and_kink);
+  problem.space.kinds = {Coordinate::real, Coordinate::real, Coordinate::integer};
+  return problem;
 }
 
-TEST(Minima, ASearchThatIsReloadedAtEveryFewStepsEndsInTheSameState) {
+std::unique_ptr<Algorithm> make_minima(Context& c) {
+  return std::make_unique<minima::MinimaSearch>(c);
+}
+
+TEST(Minima, ASearchThatIsReloadedAfterEveryStepEndsInTheSameState) {
+  const Problem problem = ring_and_kink_problem();
   for (const std::int64_t workers : {1, 16}) {
-    kbo::Setup setup = setup_for({{-6, -6, -3.5}, {6, 6, 3.5}}, {.minima = 5});
-    setup.kinds = {Coordinate::real, Coordinate::real, Coordinate::integer};
-    setup.workers = workers;
-    const auto whole = make_minima_search(setup);
-    SearchDriver driver(*whole, {}, ring_and_kink);
-    FieldSet stored = state_of(*make_minima_search(setup));
+    const auto final_state = [&](bool reloads) {
+      MethodDriver driver(problem, {.max_evaluations = 30'000, .workers = workers, .minima = 5},
+                          as_child(make_minima, reloads));
+      driver.loop().keep_snapshots();
+      driver.run();
+      FieldSet set = driver.loop().fields();
+      std::erase_if(set, [](const auto& field) { return !field.first.starts_with("search/"); });
+      return set;
+    };
 
-    while (driver.evaluations < 30'000) {
-      const auto reloaded = make_minima_search(setup);
-      reloaded->state(Fields::loading(stored));
-      SearchDriver other(*reloaded, {}, ring_and_kink);
-      for (int step = 0; step < 7; ++step) {
-        driver.step();
-        other.step();
-      }
-      stored = state_of(*reloaded);
-    }
+    const FieldSet whole = final_state(false);
 
-    EXPECT_EQ(pack_fields(stored), pack_fields(state_of(*whole)));
-    EXPECT_EQ(whole->minima().list.size(), 5U);
+    EXPECT_GT(std::get<std::int64_t>(whole.at("search/archive/gains")), 4);
+    EXPECT_EQ(pack_fields(final_state(true)), pack_fields(whole));
+  }
+}
+
+TEST(Minima, ARunThatIsStoredInTheMiddleOfItsStartsListsTheSameMinima) {
+  const Problem problem = ring_and_kink_problem();
+  for (const std::int64_t workers : {1, 16}) {
+    const Settings settings{.max_evaluations = 40'000, .workers = workers, .minima = 5};
+    const auto expected = minima_in(MethodDriver(problem, settings, make_minima).run().report);
+    MethodDriver first(problem, settings, make_minima);
+    first.loop().keep_snapshots();
+    first.run([](const Loop& loop) { return loop.counters().evaluations < 37'000; });
+    MethodDriver second(problem, settings, make_minima);
+
+    second.loop().load({first.loop().fields(), {}, {}}, true);
+    const auto resumed = minima_in(second.run().report);
+
+    ASSERT_EQ(expected.size(), 5U);
+    ASSERT_EQ(resumed.size(), 5U);
+    for (std::size_t i = 0; i < 5; ++i) EXPECT_EQ(resumed[i].point, expected[i].point);
   }
 }
 

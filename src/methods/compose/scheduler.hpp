@@ -21,7 +21,7 @@ class Scheduler : public Algorithm {
  public:
   /// Runs until no child is in the middle of a step. With one worker that is one step of one child.
   /// With more, it lets all children come to rest now and then, so that the state can be saved.
-  Task<bool> step(Context& c) final;
+  Task<bool> step(Context& c) override;
   /// Saves the accounts and the children. A derived class loads its own state before it calls this.
   void state(const Fields& fields) override;
 

@@ -4,15 +4,13 @@
 #include <utility>
 
 #include "engine/observers/constant_outputs.hpp"
-#include "methods/compose/legacy.hpp"
 #include "methods/estimate/fit_errors.hpp"
 #include "methods/estimate/noisy_value.hpp"
 #include "methods/estimate/reevaluation.hpp"
 #include "methods/kinetic/consensus_value.hpp"
 #include "methods/kinetic/swarm_search.hpp"
 #include "methods/methods.hpp"
-#include "methods/optimize/minima/minima_epilogue.hpp"
-#include "methods/optimize/minima/minima_search.hpp"
+#include "methods/optimize/minima/after_swarm.hpp"
 #include "problem/problem.hpp"
 
 namespace kbo {
@@ -43,17 +41,7 @@ Sequence make_sequence(const Problem& problem, const Settings& settings, const C
     return sequence.parts.back().setup;
   };
 
-  // The search for minima is not yet an Algorithm: it takes all coordinates, and lists its minima
-  // through an epilogue.
-  const auto minima_search = std::make_shared<const Search*>();
-  if (sequence.judges_its_result) {
-    make_search = [minima_search](Context& c) {
-      std::unique_ptr<Search> own = make_minima_search(c.setup());
-      *minima_search = own.get();
-      return std::make_unique<SearchAdapter>(c, std::move(own));
-    };
-  }
-  Setup& search = add(method.has_swarm || settings.minima ? View::all : View::free,
+  Setup& search = add(method.has_swarm ? View::all : View::free,
                       make_search ? std::move(make_search) : method.make);
   // A caller who gives the number of particles, and no workers, sizes its buffers by it.
   if (!settings.workers && !settings.minima) {
@@ -67,10 +55,8 @@ Sequence make_sequence(const Problem& problem, const Settings& settings, const C
   }
 
   if (method.has_swarm) add(View::values, make_consensus_value);
-  if (settings.minima) {
-    add(View::values, [&problem, minima_search](Context& c) {
-      return std::make_unique<EpilogueAdapter>(make_minima_list(problem, c, *minima_search));
-    });
+  if (method.has_swarm && settings.minima) {
+    sequence.parts.push_back(minima_after_swarm(problem, settings));
   }
   if (settings.noisy) add(View::values, make_noisy_value);
   if (problem.goal && problem.goal->shape().residuals > 0) {
