@@ -8,8 +8,8 @@
 #include "api/library_run.hpp"
 #include "kbo/error.hpp"
 #include "problem/bounds.hpp"
-#include "problem/readable.hpp"
 #include "support/numbers.hpp"
+#include "support/readable.hpp"
 #include "support/text.hpp"
 
 // A statement becomes the texts of options, so that it is checked, stored and resumed as they are.

@@ -92,7 +92,7 @@ int main(int argc, char** argv) {
   kbo::Call call;
   // Before MPI starts, which can take long enough for a signal to arrive.
   kbo::catch_stop_signals();
-  const kbo::Launch launch;
+  const kbo::MpiSession launch;
   kbo::report_crashes(launch.world().rank());
   try {
     launch.check_launcher();

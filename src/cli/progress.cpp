@@ -21,7 +21,7 @@ constexpr double kLongestSilence = 300.0;
 
 bool can_redraw() {
   const char* term = std::getenv("TERM");
-  return isatty(STDERR_FILENO) != 0 && !Launch::has_launcher() &&
+  return isatty(STDERR_FILENO) != 0 && !MpiSession::has_launcher() &&
          (term == nullptr || std::string_view(term) != "dumb");
 }
 

@@ -7,7 +7,7 @@
 #include <span>
 #include <vector>
 
-#include "problem/objective.hpp"
+#include "evaluation/objective.hpp"
 #include "storage/fields.hpp"
 
 namespace kbo {

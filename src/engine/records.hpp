@@ -6,8 +6,8 @@
 #include <utility>
 #include <vector>
 
+#include "evaluation/objective.hpp"
 #include "parallel/communicator.hpp"
-#include "problem/objective.hpp"
 
 namespace kbo {
 

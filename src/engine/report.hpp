@@ -7,8 +7,8 @@
 #include <string_view>
 #include <vector>
 
+#include "evaluation/variable.hpp"
 #include "kbo/named_array.hpp"
-#include "problem/variable.hpp"
 
 // What a method has found, beyond the best point. The method states each figure once, and the JSON,
 // the printed text, the HDF5 file, a study's columns and the results of C++ and Python follow:

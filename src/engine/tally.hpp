@@ -4,7 +4,7 @@
 #include <cstdint>
 #include <vector>
 
-#include "problem/objective.hpp"
+#include "evaluation/objective.hpp"
 #include "problem/score.hpp"
 #include "storage/fields.hpp"
 

@@ -38,9 +38,9 @@ HWY_INLINE std::array<Doubles, 2> widen(Floats x) {
 }
 
 /// The outputs of one vector of networks for one image.
-class Outputs {
+class NetworkOutputs {
  public:
-  HWY_INLINE Outputs(const Activations& all, std::size_t image, std::size_t lane)
+  HWY_INLINE NetworkOutputs(const Activations& all, std::size_t image, std::size_t lane)
       : highest_(hn::Zero(f32)),
         values_(all.values + image * kLaneGroup + lane),
         pitch_(all.rows * kLaneGroup),
@@ -77,7 +77,7 @@ HWY_INLINE void add_losses(const Activations& activations, std::size_t first, st
   std::array<Doubles, 2> gaps = {hn::Zero(f64), hn::Zero(f64)};
   std::array<Doubles, 2> products = {splat(1.0), splat(1.0)};
   for (std::size_t image = first; image < end; ++image) {
-    const Outputs outputs(activations, image, lane);
+    const NetworkOutputs outputs(activations, image, lane);
     const auto gap = widen(outputs.below_highest(activations.labels[image]));
     const auto total = widen(outputs.total_weight());
     gaps = {gaps[0] + gap[0], gaps[1] + gap[1]};
@@ -112,7 +112,7 @@ LaneValues correct_kernel(const Activations& activations) {
   for (std::size_t lane = 0; lane < kLaneGroup; lane += kFloats) {
     auto count = hn::Zero(i32);
     for (std::size_t image = 0; image < activations.labels.size(); ++image) {
-      const Outputs outputs(activations, image, lane);
+      const NetworkOutputs outputs(activations, image, lane);
       const std::size_t label = activations.labels[image];
       auto is_correct = outputs.below_highest(label) == hn::Zero(f32);
       for (std::size_t c = 0; c < label; ++c) {
@@ -132,7 +132,7 @@ void slopes_kernel(const Activations& activations, double* slopes) {
   const Floats share = hn::Set(f32, 1.0F / static_cast<float>(images));
   for (std::size_t image = 0; image < images; ++image) {
     for (std::size_t lane = 0; lane < kLaneGroup; lane += kFloats) {
-      const Outputs outputs(activations, image, lane);
+      const NetworkOutputs outputs(activations, image, lane);
       const Floats factor = share / outputs.total_weight();
       for (std::size_t c = 0; c < activations.classes; ++c) {
         Floats slope = outputs.weight(c) * factor;

@@ -215,7 +215,7 @@ void run(const std::vector<std::string>& words, const Communicator& ranks) {
 }  // namespace kbo
 
 int main(int argc, char** argv) {
-  const kbo::Launch launch;
+  const kbo::MpiSession launch;
   try {
     kbo::run({argv + 1, argv + argc}, launch.world());
   } catch (...) {

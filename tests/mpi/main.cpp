@@ -7,7 +7,7 @@
 namespace kbo {
 namespace {
 
-const Launch* launch = nullptr;
+const MpiSession* launch = nullptr;
 
 }  // namespace
 
@@ -16,7 +16,7 @@ const Communicator& world() { return launch->world(); }
 }  // namespace kbo
 
 int main(int argc, char** argv) {
-  const kbo::Launch launch;
+  const kbo::MpiSession launch;
   kbo::launch = &launch;
   // Tests raise faults on purpose, and a slow machine must not turn one into an exit.
   kbo::Fault::set_alarm(nullptr);

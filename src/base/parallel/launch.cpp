@@ -118,9 +118,9 @@ bool all_ranks_arrive(const Communicator& ranks) {
 
 }  // namespace
 
-bool Launch::has_launcher() { return find_launcher() != nullptr || can_reach_launcher(); }
+bool MpiSession::has_launcher() { return find_launcher() != nullptr || can_reach_launcher(); }
 
-Launch::Launch() {
+MpiSession::MpiSession() {
   if (!kHasMpi || !can_reach_launcher()) return;
   // Before Open MPI 4.1.7, write data sieving can corrupt parallel HDF5 files without an error.
   setenv("OMPI_MCA_fbtl_posix_write_datasieving", "0", 0);
@@ -131,7 +131,7 @@ Launch::Launch() {
   if (world_.size() > 1) Fault::set_alarm(arm_last_words);
 }
 
-Launch::~Launch() {
+MpiSession::~MpiSession() {
   if (world_.handle() == nullptr) return;
   // A rank that exits with a status makes the launcher kill the rest, so all print first.
   static_cast<void>(std::fflush(nullptr));
@@ -141,7 +141,7 @@ Launch::~Launch() {
   MPI_Finalize();
 }
 
-void Launch::check_launcher() const {
+void MpiSession::check_launcher() const {
   if (world_.size() > 1 || launched_tasks() <= 1) return;
   if (!kHasMpi) {
     throw InputError(fmt::format(
@@ -156,7 +156,7 @@ void Launch::check_launcher() const {
       launched_tasks()));
 }
 
-int Launch::fail(const std::exception_ptr& exception) const {
+int MpiSession::fail(const std::exception_ptr& exception) const {
   if (world_.size() > 1) {
     arm_last_words(nullptr);
     if (!all_ranks_arrive(failures_)) {

@@ -9,12 +9,12 @@ namespace kbo {
 
 /// The life of MPI in a program of ours; the library never uses it. Started without a launcher,
 /// the program runs alone and does not initialise MPI, unless a plugin needs it (singleton.hpp).
-class Launch {
+class MpiSession {
  public:
-  Launch();
-  ~Launch();
-  Launch(const Launch&) = delete;
-  Launch& operator=(const Launch&) = delete;
+  MpiSession();
+  ~MpiSession();
+  MpiSession(const MpiSession&) = delete;
+  MpiSession& operator=(const MpiSession&) = delete;
 
   [[nodiscard]] const Communicator& world() const { return world_; }
 

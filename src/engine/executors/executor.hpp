@@ -7,8 +7,8 @@
 #include <string>
 #include <vector>
 
+#include "evaluation/objective.hpp"
 #include "kbo/warning.hpp"
-#include "problem/objective.hpp"
 #include "problem/score.hpp"
 #include "support/breakdown_mark.hpp"
 

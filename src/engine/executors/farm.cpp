@@ -25,7 +25,7 @@ WorkerAgent make_agent(const WorkersMaker& make_workers, std::size_t slots,
                        const Communicator& ranks) {
   const RowRange own = share_of(slots, ranks.rank(), ranks.size());
   std::optional<WorkerAgent> agent;
-  together(ranks, [&] { agent.emplace(make_workers, Crew{own.count, own.first, slots}); });
+  together(ranks, [&] { agent.emplace(make_workers, SlotRange{own.count, own.first, slots}); });
   return std::move(*agent);
 }
 

@@ -8,7 +8,7 @@
 
 #include "engine/ledger.hpp"
 #include "kbo/error.hpp"
-#include "problem/readable.hpp"
+#include "support/readable.hpp"
 #include "support/stopwatch.hpp"
 
 namespace kbo {

@@ -60,11 +60,13 @@ double PollingBackoff::seconds() const {
   return std::clamp(kShareOfQuiet * quiet, kShortest, longest);
 }
 
-WorkerAgent::WorkerAgent(const WorkersMaker& make_workers, const Crew& crew)
-    : crew_(crew), workers_(crew.slots > 0 ? make_workers(crew) : nullptr), clocks_(crew.slots) {}
+WorkerAgent::WorkerAgent(const WorkersMaker& make_workers, const SlotRange& range)
+    : range_(range),
+      workers_(range.slots > 0 ? make_workers(range) : nullptr),
+      clocks_(range.slots) {}
 
 void WorkerAgent::start(const FarmMessage& task) {
-  const std::size_t slot = task.head.slot - crew_.first_slot;
+  const std::size_t slot = task.head.slot - range_.first_slot;
   clocks_[slot] = {};
   ++running_;
   workers_->start(slot, task.head.key, task.numbers);
@@ -82,7 +84,7 @@ void WorkerAgent::wait(double seconds, std::vector<FarmMessage>& messages) {
     if (has_failed && wants_stop_()) continue;
     const Failure& failure = reply.failure;
     messages.push_back({{.kind = FarmMessage::Kind::reply,
-                         .slot = crew_.first_slot + reply.slot,
+                         .slot = range_.first_slot + reply.slot,
                          .seconds = clocks_[reply.slot].seconds(),
                          .is_breakdown = has_failed && failure.is_breakdown ? 1 : 0,
                          .is_timeout = has_failed && failure.is_timeout ? 1 : 0},
@@ -129,7 +131,7 @@ void WorkerAgent::serve(Mailbox& mailbox) {
       if (has_quit) tasks.clear();
       // With all slots busy, only a shutdown can come.
       constexpr double kFullWait = 0.02;
-      const bool is_full = running_ == crew_.slots && mailbox.is_flushed();
+      const bool is_full = running_ == range_.slots && mailbox.is_flushed();
       wait(is_shut_down || !tasks.empty() ? 0.0
            : is_full                      ? kFullWait
                                           : backoff.seconds(),

@@ -6,8 +6,8 @@
 #include <string>
 #include <vector>
 
+#include "evaluation/workers.hpp"
 #include "parallel/mailbox.hpp"
-#include "problem/workers.hpp"
 #include "support/stopwatch.hpp"
 
 namespace kbo {
@@ -67,7 +67,7 @@ class PollingBackoff {
 /// One rank's workers in a farm.
 class WorkerAgent {
  public:
-  WorkerAgent(const WorkersMaker& make_workers, const Crew& crew);
+  WorkerAgent(const WorkersMaker& make_workers, const SlotRange& range);
 
   void watch(std::function<bool()> wants_stop) { wants_stop_ = std::move(wants_stop); }
   [[nodiscard]] bool wants_stop() const { return wants_stop_(); }
@@ -84,7 +84,7 @@ class WorkerAgent {
  private:
   void pass_on_warnings(std::vector<FarmMessage>& messages);
 
-  Crew crew_;
+  SlotRange range_;
   /// Null on a rank without slots.
   std::unique_ptr<Workers> workers_;
   std::function<bool()> wants_stop_ = [] { return false; };

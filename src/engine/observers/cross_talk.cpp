@@ -6,7 +6,7 @@
 #include <cmath>
 #include <utility>
 
-#include "problem/readable.hpp"
+#include "support/readable.hpp"
 
 namespace kbo {
 namespace {

@@ -6,7 +6,7 @@
 #include <vector>
 
 #include "engine/observers/result_observer.hpp"
-#include "problem/objective.hpp"
+#include "evaluation/objective.hpp"
 #include "problem/score.hpp"
 
 namespace kbo {

@@ -8,9 +8,9 @@
 #include <vector>
 
 #include "engine/task.hpp"
+#include "evaluation/variable.hpp"
 #include "methods/estimate/covariance.hpp"
 #include "methods/optimize/local/finite_differences.hpp"
-#include "problem/variable.hpp"
 
 namespace kbo {
 

@@ -2,7 +2,7 @@
 
 #include <cstddef>
 
-#include "problem/objective.hpp"
+#include "evaluation/objective.hpp"
 #include "problem/score.hpp"
 #include "simd/block.hpp"
 

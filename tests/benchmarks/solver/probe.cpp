@@ -160,7 +160,7 @@ void probe(const std::vector<std::string>& words, const Communicator& ranks) {
 }  // namespace kbo
 
 int main(int argc, char** argv) {
-  const kbo::Launch launch;
+  const kbo::MpiSession launch;
   try {
     kbo::probe({argv + 1, argv + argc}, launch.world());
     return 0;

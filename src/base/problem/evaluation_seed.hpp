@@ -1,4 +1,0 @@
-#pragma once
-
-// This header has moved. Include it from its new folder.
-#include "evaluation/evaluation_seed.hpp"
