@@ -12,6 +12,7 @@
 #include "engine/observers/cross_talk.hpp"
 #include "engine/scorer.hpp"
 #include "kbo/settings.hpp"
+#include "problem/problem.hpp"
 
 namespace kbo {
 
