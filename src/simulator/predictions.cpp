@@ -134,7 +134,10 @@ class SimulatedTable {
       }
     }
     const auto gaps = std::ranges::find(table_.warnings, "missing-values", &Warning::kind);
-    if (gaps != table_.warnings.end()) throw InputError(gaps->text);
+    // Above all others, such a row may hold units, and interpolation does not count it.
+    const bool is_harmless =
+        !predictions_->match.name.empty() && table_.places[0] == table_.rows_skipped;
+    if (gaps != table_.warnings.end() && !is_harmless) throw InputError(gaps->text);
   }
 
   void place_in_time() {

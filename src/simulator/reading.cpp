@@ -192,11 +192,32 @@ void ReadingSearch::take_under_headings() {
 
 bool ReadingSearch::take_row(std::string_view text) {
   const std::optional<Pattern::Match> match = match_in(text);
-  if (!match) return false;
+  if (!match || (counts_columns_ && !continues_table(text, match->end))) return false;
   if (!is_in_block_) ++source_.blocks;
   add(*match);
   is_in_block_ = takes_block();
   if (!is_in_block_) passed_ = 0;
+  return true;
+}
+
+/// The next heading may have a number in the wanted column, as "forces at 2.0" has, but it has
+/// words where the rows have numbers. A row's own name may be either, so that alone ends no table.
+bool ReadingSearch::continues_table(std::string_view row, std::size_t end_of_number) {
+  constexpr std::string_view kBetween = " \t,;|";
+  const std::string_view cells = row.substr(0, end_of_number);
+  std::vector<bool> shape;
+  for (std::size_t at = 0;
+       (at = cells.find_first_not_of(kBetween, at)) != std::string_view::npos;) {
+    const std::size_t end = cells.find_first_of(kBetween, at);
+    shape.push_back(is_ascii_letter(cells[at]) && !parse_real(cells.substr(at, end - at)));
+    at = end;
+  }
+  const std::size_t words = count_words(row);
+  for (std::size_t i = 0; is_in_block_ && i < std::min(shape.size(), row_shape_.size()); ++i) {
+    if (shape[i] && !row_shape_[i] && (i > 0 || words != block_words_)) return false;
+  }
+  row_shape_ = std::move(shape);
+  block_words_ = words;
   return true;
 }
 

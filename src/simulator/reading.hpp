@@ -82,6 +82,7 @@ class ReadingSearch {
   void take_under_headings();
   /// Returns whether the text matches.
   bool take_row(std::string_view text);
+  bool continues_table(std::string_view row, std::size_t end_of_number);
   [[nodiscard]] std::optional<Pattern::Match> match_in(std::string_view text) const;
   void forget_matches();
   void add(const Pattern::Match& match);
@@ -97,10 +98,13 @@ class ReadingSearch {
   // With headings: how many have been passed, and where the first was seen last.
   std::size_t passed_ = 0;
   std::size_t heading_line_ = 0;
+  /// For each cell of the latest row, up to its number: whether it is a word.
+  std::vector<bool> row_shape_;
 
   // Without them: the letters of the latest line of words, and what the latest block was like.
   std::string heading_;
   std::string block_heading_;
+  /// The count of words in its first line, or with headings in its latest.
   std::size_t block_words_ = 0;
 
   std::size_t matches_ = 0;

@@ -100,7 +100,7 @@ def test_each_series_may_have_its_own_table_under_a_heading():
 
 
 def test_last_time_may_fall_short_by_rounding_and_an_event_may_repeat_a_time():
-    simulated = "t,y\n0,0\n1,1\n1,5\n2,6\n2.9999999,7\n"
+    simulated = "t,y\n-,-\n0,0\n1,1\n1,5\n2,6\n2.9999999,7\n"
     assert predicted("t,y\n0.5,0\n1.5,0\n3,0\n", simulated, "--match", "t") == [0.5, 5.5, 7]
 
 

@@ -269,6 +269,12 @@ TEST(Reading, ReducesABlockWithoutTheNumbersInItsHeadings) {
   EXPECT_EQ(searched("f_{max} = {}", "f_{max} = 1\nf_{max} = 0").value, 0.0);
 }
 
+TEST(Reading, AHeadingWithANumberInTheColumnEndsABlockButARowsNameDoesNot) {
+  EXPECT_EQ(searched("U{...}{_} {_} {sum}", "U\n1 0 1\n2 0 2\nS set 4\n1 0 8").value, 3.0);
+  EXPECT_EQ(searched("U{...}{_} {sum}", "U\n1 1 0\n2 2 0\nStep 4\n1 8 0").value, 3.0);
+  EXPECT_EQ(searched("U{...}{_} {sum}", "U\n1 1 0\nout 2 dry\n3 4 0").value, 7.0);
+}
+
 TEST(Reading, NoOtherLineStandsInForOneThatIsSpoiledOrMissing) {
   EXPECT_EQ(searched("U{...}2 {}", "U\n2 ****\nS\n2 5").value, std::nullopt);
   EXPECT_EQ(searched("U{...}{_} {max}", "U\n1 3\n2 ****\n3 4").value, std::nullopt);
