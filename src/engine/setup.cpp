@@ -88,6 +88,11 @@ Setup setup_for(const Problem& problem, const Settings& settings, View view) {
               .workers = settings.workers.value_or(settings.particles.value_or(1)),
               .map = map};
   if (settings.boundary != Boundary::none) setup.domain.walls = own(space.walls);
+  if (space.spacing && view != View::values) {
+    setup.spacing = [&space, free = map.free](std::size_t k, double x) {
+      return space.spacing(free.empty() ? k : free[k], x);
+    };
+  }
   if (setup.goal.free_inequalities == 0) return setup;
 
   setup.screen = [&problem, map, shape = setup.goal](std::span<const double> point,

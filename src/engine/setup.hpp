@@ -54,6 +54,7 @@ struct Setup {
   std::vector<double> guess{};
   std::vector<Coordinate> kinds{};
   std::optional<std::int64_t> size{};
+  GridSpacing spacing{};
 
   GoalShape goal{};
   /// Gives a point's free inequalities, which cost no evaluation. Empty if there are none.

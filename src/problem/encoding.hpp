@@ -1,6 +1,8 @@
 #pragma once
 
+#include <cstddef>
 #include <cstdint>
+#include <functional>
 #include <optional>
 #include <vector>
 
@@ -17,6 +19,10 @@ enum class Coordinate : std::uint8_t {
   choice,   ///< Discrete, in no order.
 };
 
+/// How far apart the values are that a simulator can be given, near `x` in coordinate `k`. It is 0
+/// for a coordinate that has all its digits.
+using GridSpacing = std::function<double(std::size_t k, double x)>;
+
 /// The variables as a search sees them: one real coordinate each, with equal bounds if it is fixed.
 struct SearchSpace {
   /// Finite. It sets each coordinate's scale, and where restarts go.
@@ -31,6 +37,8 @@ struct SearchSpace {
   std::vector<Coordinate> kinds{};
   /// The number of distinct points, if no coordinate is continuous and there are below 2^62.
   std::optional<std::int64_t> size{};
+  /// Null unless a variable is rounded to a field of an input file.
+  GridSpacing spacing{};
 };
 
 /// Between a search's coordinates and the legal values of the variables, in which a word is its

@@ -19,6 +19,7 @@ class FieldGrid {
  public:
   FieldGrid(std::vector<Rounding> fields, const Variable& variable)
       : fields_(std::move(fields)),
+        is_logarithmic_(variable.kind == VariableKind::logarithmic),
         lower_(std::max(variable.lower, -kFarthest)),
         upper_(std::min(variable.upper, kFarthest)) {
     for (const Rounding& field : fields_) check(field, variable);
@@ -38,6 +39,16 @@ class FieldGrid {
   [[nodiscard]] double rounded(double value) const {
     const double result = nearest(value);
     return value >= lower_ && value <= upper_ ? std::clamp(result, lowest_, highest_) : result;
+  }
+
+  /// As in GridSpacing, to the next value that is further from 0.
+  [[nodiscard]] double spacing(double coordinate) const {
+    const double value = nearest(is_logarithmic_ ? std::exp(coordinate) : coordinate);
+    double step = std::copysign(std::max(std::abs(value) * 1e-16, 1 / kFarthest), value);
+    while (std::isfinite(step) && nearest(value + step) == value) step *= 2;
+    const double next = nearest(value + step);
+    if (!std::isfinite(next)) return 0.0;
+    return is_logarithmic_ ? std::log(next / value) : std::abs(next - value);
   }
 
  private:
@@ -78,6 +89,7 @@ class FieldGrid {
   }
 
   std::vector<Rounding> fields_;
+  bool is_logarithmic_;
   double lower_;
   double upper_;
   double lowest_ = 0.0;
@@ -133,6 +145,11 @@ void round_variables(Problem& problem, std::vector<Rounding> roundings) {
                                                         : problem.variables[k];
     grids.try_emplace(k, std::move(own), variable);
   }
+  problem.space.spacing = [all = std::make_shared<const decltype(grids)>(grids)](std::size_t k,
+                                                                                 double x) {
+    const auto grid = all->find(k);
+    return grid == all->end() ? 0.0 : grid->second.spacing(x);
+  };
   problem.rounding = std::make_unique<RoundedEncoding>(nullptr, grids);
   problem.encoding =
       std::make_unique<RoundedEncoding>(std::move(problem.encoding), std::move(grids));

@@ -49,6 +49,31 @@ def test_variable_has_one_value_in_all_of_its_fields_and_formulas():
     assert (answer["best_value"], answer["parameters"]) == (0.34, {"x": 0.34})
 
 
+@pytest.mark.parametrize("form", [".2f", ".2e"])
+def test_search_crosses_the_grid_of_a_narrow_field(form):
+    bowl = "awk '{ print ($2 - $1 - 0.4)^2 + (1.3 - $1)^2 + ($3 - 0.7)^2 }' deck"
+    job = deck(" ".join(f"{{{{x{k}:{form}}}}}" for k in (1, 2, 3)), bowl)
+    job += ["--lower=-3", "--upper=3", "--guess=-2,1,2", "--dim", 3, "--seed", 2]
+
+    answer = result(*job, "--max-evaluations", 80)
+
+    assert answer["best_point"] == pytest.approx([1.3, 1.7, 0.7], abs=0.021)
+
+
+def test_fit_in_narrow_fields_has_the_errors_of_one_with_all_digits():
+    decay = "$1 * exp(-$2 * t) + $3 - (8.1 * exp(-0.35 * t) + 1.2 + 0.2 * sin(7 * t))"
+    model = f"""awk '{{ for (t = 0; t < 10; t++) printf "%.17g\\n", {decay} }}' deck"""
+    job = ["--var", "a=1:20:log", "--var", "k=0.01:2", "--var", "c=-3:3", "--guess", "a=5,k=1,c=0"]
+    job += ["--residuals", 10, "--max-evaluations", 150]
+
+    narrow, full = (
+        result(*deck(text, model)[:-2], *job)["fit"]["standard_errors"]
+        for text in ("{{a:.2f}} {{k:.2f}} {{c:.2f}}", "{{a}} {{k}} {{c}}")
+    )
+
+    assert narrow == pytest.approx(full, rel=0.05)
+
+
 def test_formula_that_does_not_fit_between_the_bounds_fails_its_evaluation():
     job = [*deck("{{1 / (x*x + 1e-9):6.2f}}"), "--var", "x=-1:1", "--guess", "x=0"]
 

@@ -23,6 +23,12 @@ FitShape shape_of(const Problem& problem) {
                                .upper = problem.box.upper[k]});
   }
   if (problem.data) shape.deviations = problem.data->errors;
+  if (!problem.space.spacing) return shape;
+  shape.spacing = [variables = shape.variables, spacing = problem.space.spacing](std::size_t k,
+                                                                                 double x) {
+    const bool is_logarithmic = variables[k].kind == VariableKind::logarithmic;
+    return is_logarithmic ? x * std::expm1(spacing(k, std::log(x))) : spacing(k, x);
+  };
   return shape;
 }
 

@@ -129,7 +129,7 @@ void Linearisation::prepare_differences(double relative_step) {
     scales[k] = std::max(reach_of(variable, point_[k]), size);
     first_steps.push_back(relative_step * (size > 0.0 ? size : scales[k]));
   }
-  region_.emplace(LocalProblem{.walls = std::move(bounds)});
+  region_.emplace(LocalProblem{.walls = std::move(bounds), .spacing = shape_->spacing});
   const Vector centre = region_->enter(point_, scales);
   differences_.emplace(*region_, centre, Matrix::identity(centre.size()), first_steps,
                        FiniteDifferences::Order::second);

@@ -21,6 +21,8 @@ struct FitShape {
   std::size_t rows = 0;
   /// The standard deviations by which the residuals were divided. Empty if they are not known.
   std::span<const double> deviations{};
+  /// In the variables' values, not in a search's coordinates.
+  GridSpacing spacing{};
 
   /// The variables that have a slope: those neither fixed nor discrete.
   [[nodiscard]] std::int64_t continuous() const;

@@ -103,6 +103,12 @@ double FeasibleRegion::resolution(ConstRow x, ConstRow move) const {
   return largest > 0.0 ? kEpsilon / largest : kInfinity;
 }
 
+Vector FeasibleRegion::spacings(ConstRow x) const {
+  Vector all(problem_.spacing ? dim() : 0);
+  for (std::size_t i = 0; i < all.size(); ++i) all[i] = problem_.spacing(free_[i], x[i]);
+  return all;
+}
+
 bool FeasibleRegion::swallows(ConstRow x, ConstRow move) const {
   constexpr double kFewRoundings = 20;
   return resolution(x, move) > 1 / kFewRoundings;

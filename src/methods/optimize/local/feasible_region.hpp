@@ -27,6 +27,7 @@ struct LocalProblem {
   /// How many of its points can be evaluated at once.
   std::size_t workers = 1;
   Simd simd = Simd::portable;
+  GridSpacing spacing{};
 
   [[nodiscard]] std::vector<std::size_t> free_coordinates() const;
 };
@@ -66,6 +67,8 @@ class FeasibleRegion {
   [[nodiscard]] std::size_t finest_coordinate(ConstRow x, ConstRow move) const;
   /// The multiple of a move that rounding at x would just swallow.
   [[nodiscard]] double resolution(ConstRow x, ConstRow move) const;
+  /// The GridSpacing of each coordinate at x, or nothing if there is no grid.
+  [[nodiscard]] Vector spacings(ConstRow x) const;
   /// Whether a move from x is no more than a few roundings.
   [[nodiscard]] bool swallows(ConstRow x, ConstRow move) const;
 

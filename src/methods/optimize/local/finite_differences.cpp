@@ -6,6 +6,8 @@
 #include <limits>
 #include <utility>
 
+#include "methods/optimize/local/grid_step.hpp"
+
 namespace kbo {
 namespace {
 
@@ -23,6 +25,7 @@ FiniteDifferences::FiniteDifferences(const FeasibleRegion& region, ConstRow cent
                                      ConstRow first_steps, Order order)
     : region_(&region),
       centre_(centre.begin(), centre.end()),
+      spacings_(region.spacings(centre)),
       basis_(std::move(basis)),
       order_(order),
       shifts_(basis_.rows()) {
@@ -52,7 +55,9 @@ FiniteDifferences::Round FiniteDifferences::plan_missing() {
 }
 
 void FiniteDifferences::plan(std::size_t i, double step, Round& round) {
-  for (int cuts = 0; cuts <= kMostShortenings && derivatives_[i].is_untried(step); ++cuts) {
+  for (int cuts = 0; cuts <= kMostShortenings; ++cuts) {
+    step = step_on_grid(step, basis_[i], spacings_);
+    if (!derivatives_[i].is_untried(step)) return;
     if (plan_on_line(i, step, round) || plan_in_corner(i, step, round)) return;
     step *= kCrampedFactor;
   }

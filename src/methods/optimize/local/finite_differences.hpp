@@ -66,6 +66,7 @@ class FiniteDifferences {
 
   const FeasibleRegion* region_;
   Vector centre_;
+  Vector spacings_;
   Matrix basis_;
   Order order_;
   std::vector<Derivative> derivatives_;

@@ -225,7 +225,8 @@ LocalProblem local_problem(const Setup& setup) {
           setup.goal,
           setup.screen,
           static_cast<std::size_t>(setup.workers),
-          setup.settings.simd};
+          setup.settings.simd,
+          setup.spacing};
 }
 
 bool suits(const Box& walls, std::span<const Coordinate> kinds, const GoalShape& goal) {
