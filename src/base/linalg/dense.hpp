@@ -31,6 +31,7 @@ class Matrix {
 
   /// The first row sets the number of columns.
   void append(ConstRow row);
+  void reserve(std::size_t rows, std::size_t columns) { data_.reserve(rows * columns); }
   void clear() {
     rows_ = 0;
     data_.clear();

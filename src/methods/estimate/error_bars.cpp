@@ -77,17 +77,17 @@ class FitReview {
       return fmt::format("they are limited to {} variables, and to {} parameters times rows",
                          kMostFitVariables, kLargestJacobian);
     }
-    switch (local_.status()) {
-      case Linearisation::Status::unfinished:
+    switch (local_.completion()) {
+      case Linearisation::Completion::unfinished:
         return "the run was cut short";
-      case Linearisation::Status::unfunded:
+      case Linearisation::Completion::unfunded:
         return fmt::format("they take at least {} evaluations, and at most a third of the budget",
                            2 * fit_.continuous() + 1);
-      case Linearisation::Status::centre_failed:
+      case Linearisation::Completion::centre_failed:
         return "the best point failed when it was evaluated again";
-      case Linearisation::Status::constrained:
+      case Linearisation::Completion::constrained:
         return "a constraint holds the best point, and not the data alone";
-      case Linearisation::Status::finished:
+      case Linearisation::Completion::finished:
         break;
     }
     return {};

@@ -61,7 +61,7 @@ Linearisation::Linearisation(const FitShape& shape, std::vector<double> point)
 
 Task<> Linearisation::measure(const Evaluate& evaluate, std::int64_t allowance) {
   if (allowance < 1) {
-    status_ = Status::unfunded;
+    completion_ = Completion::unfunded;
     co_return;
   }
   Matrix centre;
@@ -69,33 +69,33 @@ Task<> Linearisation::measure(const Evaluate& evaluate, std::int64_t allowance) 
   std::vector<Residuals> results = co_await evaluate(centre);
   residuals_ = std::move(results[0].rows);
   if (results[0].breaks_constraint) {
-    status_ = Status::constrained;
+    completion_ = Completion::constrained;
   } else if (shape_->has_too_few_rows() || shape_->is_too_large()) {
-    status_ = Status::finished;
+    completion_ = Completion::finished;
   } else if (residuals_.empty()) {
-    status_ = Status::centre_failed;
+    completion_ = Completion::centre_failed;
   } else {
-    status_ = co_await measure_slopes(evaluate, allowance - 1);
+    completion_ = co_await measure_slopes(evaluate, allowance - 1);
   }
 }
 
-Task<Linearisation::Status> Linearisation::measure_slopes(const Evaluate& evaluate,
-                                                          std::int64_t allowance) {
+Task<Linearisation::Completion> Linearisation::measure_slopes(const Evaluate& evaluate,
+                                                              std::int64_t allowance) {
   const std::int64_t round_cost = 2 * std::ssize(parameters_);
-  if (allowance < round_cost) co_return Status::unfunded;
+  if (allowance < round_cost) co_return Completion::unfunded;
   prepare_differences(allowance < kUsualRounds * round_cost ? kOnlyRelativeStep
                                                             : kFirstRelativeStep);
   for (int count = 1; count <= kMostRounds; ++count) {
-    std::vector<Step> steps = wanted_steps(count);
+    std::vector<ParameterStep> steps = wanted_steps(count);
     if (2 * std::ssize(steps) > allowance) {
       // What is left goes to the worst slopes.
       is_starved_ = true;
-      std::ranges::stable_sort(steps, std::greater(), [&](const Step& step) {
+      std::ranges::stable_sort(steps, std::greater(), [&](const ParameterStep& step) {
         return parameters_[step.first].derivative.error;
       });
       steps.resize(static_cast<std::size_t>(allowance / 2));
     }
-    FiniteDifferences::Round round;
+    DifferenceRound round;
     for (const auto& [j, step] : steps) differences_->plan(j, step, round);
     if (round.stencils.empty()) break;
 
@@ -110,10 +110,10 @@ Task<Linearisation::Status> Linearisation::measure_slopes(const Evaluate& evalua
     }
     // The first steps are tiny, so a constraint that one of them breaks is active.
     if (count == 1 && std::ranges::any_of(results, &Residuals::breaks_constraint)) {
-      co_return Status::constrained;
+      co_return Completion::constrained;
     }
   }
-  co_return Status::finished;
+  co_return Completion::finished;
 }
 
 void Linearisation::prepare_differences(double relative_step) {
@@ -132,12 +132,12 @@ void Linearisation::prepare_differences(double relative_step) {
   region_.emplace(LocalProblem{.walls = std::move(bounds), .spacing = shape_->spacing});
   const Vector centre = region_->enter(point_, scales);
   differences_.emplace(*region_, centre, Matrix::identity(centre.size()), first_steps,
-                       FiniteDifferences::Order::second);
+                       DifferenceOrder::second);
 }
 
 /// None once the Jacobian is good enough, or no step would improve it.
-std::vector<Linearisation::Step> Linearisation::wanted_steps(int round) const {
-  std::vector<Step> steps;
+std::vector<Linearisation::ParameterStep> Linearisation::wanted_steps(int round) const {
+  std::vector<ParameterStep> steps;
   bool is_unsure = round <= kUsualRounds;
   for (std::size_t j = 0; j < parameters_.size(); ++j) {
     const Derivative& derivative = (*differences_)[j];

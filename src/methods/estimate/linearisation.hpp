@@ -54,7 +54,7 @@ struct Residuals {
 /// several steps, until the Jacobian is exact enough for standard errors.
 class Linearisation {
  public:
-  enum class Status : std::uint8_t {
+  enum class Completion : std::uint8_t {
     /// Evaluations that it needs are still to come.
     unfinished,
     finished,
@@ -82,7 +82,7 @@ class Linearisation {
   /// Evaluates at most `allowance` points. What it has measured stays if the task is given up.
   Task<> measure(const Evaluate& evaluate, std::int64_t allowance);
 
-  [[nodiscard]] Status status() const { return status_; }
+  [[nodiscard]] Completion completion() const { return completion_; }
   /// Whether more evaluations would have gone into better slopes.
   [[nodiscard]] bool is_starved() const { return is_starved_; }
   [[nodiscard]] const FitShape& shape() const { return *shape_; }
@@ -100,17 +100,17 @@ class Linearisation {
 
  private:
   /// A place in `parameters_`, and a step for that parameter.
-  using Step = std::pair<std::size_t, double>;
+  using ParameterStep = std::pair<std::size_t, double>;
 
-  Task<Status> measure_slopes(const Evaluate& evaluate, std::int64_t allowance);
+  Task<Completion> measure_slopes(const Evaluate& evaluate, std::int64_t allowance);
   void prepare_differences(double relative_step);
-  [[nodiscard]] std::vector<Step> wanted_steps(int round) const;
+  [[nodiscard]] std::vector<ParameterStep> wanted_steps(int round) const;
 
   const FitShape* shape_;
   std::vector<double> point_;
   std::vector<double> residuals_;
   std::vector<Parameter> parameters_;
-  Status status_ = Status::unfinished;
+  Completion completion_ = Completion::unfinished;
   bool is_starved_ = false;
   std::optional<FeasibleRegion> region_;
   std::optional<FiniteDifferences> differences_;

@@ -42,22 +42,23 @@ Derivative::Derivative(double first_step, double resolution, double scale)
 
 // Taking differences.
 
-void Derivative::add_difference(ConstRow centre, std::span<const Point> points) {
+void Derivative::add_difference(ConstRow centre, std::span<const OffsetOutputs> points) {
   for (const auto& [offset, outputs] : points) {
     if (!outputs.empty()) continue;
     if (offset > 0.0) safe_to_ = std::min(safe_to_, kSafeShare * offset);
     if (offset < 0.0) safe_from_ = std::max(safe_from_, kSafeShare * offset);
   }
-  const Point& first = points.front();
-  const Point& last = points.back();
+  const OffsetOutputs& first = points.front();
+  const OffsetOutputs& last = points.back();
   if (points.size() == 2 && !first.outputs.empty() && !last.outputs.empty()) {
     add_second_order(centre, first, last);
-  } else if (const Point& point = first.outputs.empty() ? last : first; !point.outputs.empty()) {
+  } else if (const OffsetOutputs& point = first.outputs.empty() ? last : first;
+             !point.outputs.empty()) {
     add_first_order(centre, point);
   }
 }
 
-void Derivative::add_first_order(ConstRow centre, const Point& point) {
+void Derivative::add_first_order(ConstRow centre, const OffsetOutputs& point) {
   Vector slope = minus(point.outputs, centre);
   scale(slope, 1 / point.offset);
   if (std::ranges::equal(point.outputs, centre) || !is_finite(slope)) {
@@ -68,7 +69,8 @@ void Derivative::add_first_order(ConstRow centre, const Point& point) {
   one_sided_offset_ = point.offset;
 }
 
-void Derivative::add_second_order(ConstRow centre, const Point& first, const Point& second) {
+void Derivative::add_second_order(ConstRow centre, const OffsetOutputs& first,
+                                  const OffsetOutputs& second) {
   const double a = first.offset;
   const double b = second.offset;
   Vector slope(centre.size());

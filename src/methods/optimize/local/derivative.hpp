@@ -20,7 +20,7 @@ namespace kbo {
 class Derivative {
  public:
   /// The outputs at an offset along the line. A failed evaluation has none.
-  struct Point {
+  struct OffsetOutputs {
     double offset;
     ConstRow outputs;
   };
@@ -62,10 +62,13 @@ class Derivative {
   }
 
   /// Takes the outputs at the centre, and at one or two offsets.
-  void add_difference(ConstRow centre, std::span<const Point> points);
+  void add_difference(ConstRow centre, std::span<const OffsetOutputs> points);
   /// Forgets the differences that changed the outputs by no more than this norm.
   void discard_changes_up_to(double noise);
 
+  [[nodiscard]] bool has_slope() const {
+    return !differences_.empty() || !one_sided_slope_.empty();
+  }
   /// Its slope is valid until the next change.
   [[nodiscard]] Estimate estimate() const;
   /// Whether two steps, neither of them rough, back the estimate.
@@ -83,8 +86,8 @@ class Derivative {
     bool is_drastic;
   };
 
-  void add_first_order(ConstRow centre, const Point& point);
-  void add_second_order(ConstRow centre, const Point& first, const Point& second);
+  void add_first_order(ConstRow centre, const OffsetOutputs& point);
+  void add_second_order(ConstRow centre, const OffsetOutputs& first, const OffsetOutputs& second);
 
   [[nodiscard]] double wanted_step() const;
   [[nodiscard]] double step_after_roughness() const;

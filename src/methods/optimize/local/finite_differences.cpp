@@ -22,7 +22,7 @@ constexpr double kRoundingShare = 10 * std::numeric_limits<double>::epsilon();
 }  // namespace
 
 FiniteDifferences::FiniteDifferences(const FeasibleRegion& region, ConstRow centre, Matrix basis,
-                                     ConstRow first_steps, Order order)
+                                     ConstRow first_steps, DifferenceOrder order)
     : region_(&region),
       centre_(centre.begin(), centre.end()),
       spacings_(region.spacings(centre)),
@@ -30,6 +30,7 @@ FiniteDifferences::FiniteDifferences(const FeasibleRegion& region, ConstRow cent
       order_(order),
       shifts_(basis_.rows()) {
   derivatives_.reserve(basis_.rows());
+  finest_.reserve(basis_.rows());
   for (std::size_t i = 0; i < basis_.rows(); ++i) {
     const std::size_t k = finest_.emplace_back(region.finest_coordinate(centre, basis_[i]));
     const double rounding = std::numeric_limits<double>::epsilon() * std::abs(centre[k]);
@@ -45,16 +46,18 @@ Vector FiniteDifferences::point_at(std::size_t i, double offset) const {
   return point;
 }
 
-FiniteDifferences::Round FiniteDifferences::plan_missing() {
-  Round round;
+DifferenceRound FiniteDifferences::plan_missing() {
+  DifferenceRound round;
   for (std::size_t i = 0; i < derivatives_.size(); ++i) {
-    if (!derivatives_[i].estimate().slope.empty()) continue;
+    if (derivatives_[i].has_slope()) continue;
+    round.stencils.reserve(derivatives_.size());
+    round.points.reserve(derivatives_.size(), centre_.size());
     if (const std::optional<double> step = derivatives_[i].next_step()) plan(i, *step, round);
   }
   return round;
 }
 
-void FiniteDifferences::plan(std::size_t i, double step, Round& round) {
+void FiniteDifferences::plan(std::size_t i, double step, DifferenceRound& round) {
   for (int cuts = 0; cuts <= kMostShortenings; ++cuts) {
     step = step_on_grid(step, basis_[i], spacings_);
     if (!derivatives_[i].is_untried(step)) return;
@@ -64,7 +67,7 @@ void FiniteDifferences::plan(std::size_t i, double step, Round& round) {
 }
 
 /// A forward or else a backward difference. One of second order is central if it can be.
-bool FiniteDifferences::plan_on_line(std::size_t i, double step, Round& round) const {
+bool FiniteDifferences::plan_on_line(std::size_t i, double step, DifferenceRound& round) const {
   const auto open_point = [&](double offset) {
     Vector point = point_at(i, offset);
     if (!derivatives_[i].is_safe(offset) || !region_->allows(point)) point.clear();
@@ -74,7 +77,7 @@ bool FiniteDifferences::plan_on_line(std::size_t i, double step, Round& round) c
     const Vector first = open_point(offset);
     if (first.empty()) continue;
     Vector second;
-    if (order_ == Order::second) {
+    if (order_ == DifferenceOrder::second) {
       second = open_point(-offset);
       if (second.empty()) second = open_point(2 * offset);
       if (second.empty()) continue;
@@ -88,7 +91,7 @@ bool FiniteDifferences::plan_on_line(std::size_t i, double step, Round& round) c
 }
 
 /// Where an oblique direction leaves the region both ways, the point is also shifted inward.
-bool FiniteDifferences::plan_in_corner(std::size_t i, double step, Round& round) {
+bool FiniteDifferences::plan_in_corner(std::size_t i, double step, DifferenceRound& round) {
   if (region_->allows(point_at(i, step)) || region_->allows(point_at(i, -step))) return false;
   if (inward_.empty()) find_inward(std::max(step, longest_first_step_));
   // With this sign the shifted differences remain independent.
@@ -119,14 +122,13 @@ void FiniteDifferences::find_inward(double reach) {
   }
 }
 
-void FiniteDifferences::add_results(const Round& round, ConstRow centre,
+void FiniteDifferences::add_results(const DifferenceRound& round, ConstRow centre,
                                     std::span<const Vector> outputs) {
-  outputs_ = centre.size();
   std::size_t next = 0;
   for (const Stencil& stencil : round.stencils) {
     const std::size_t i = stencil.direction;
     const std::size_t k = finest_[i];
-    std::array<Derivative::Point, 2> points{};
+    std::array<Derivative::OffsetOutputs, 2> points{};
     for (std::size_t p = 0; p < stencil.points; ++p, ++next) {
       // The offset that rounding has left is more exact than the one that was asked for.
       const double offset = (round.points[next][k] - centre_[k]) / basis_[i][k];
@@ -135,7 +137,7 @@ void FiniteDifferences::add_results(const Round& round, ConstRow centre,
     shifts_[i] = stencil.is_shifted ? std::abs(stencil.step) : 0.0;
     derivatives_[i].add_difference(centre, std::span(points).first(stencil.points));
   }
-  if (order_ == Order::second) discard_rounding();
+  if (order_ == DifferenceOrder::second) discard_rounding();
 }
 
 /// Outputs are rounded like the largest term in them, which is at least a coordinate times its
@@ -153,8 +155,8 @@ void FiniteDifferences::discard_rounding() {
   }
 }
 
-Matrix FiniteDifferences::slopes(double curvature) const {
-  Matrix slopes(derivatives_.size(), outputs_);
+Matrix FiniteDifferences::slopes(std::size_t outputs, double curvature) const {
+  Matrix slopes(derivatives_.size(), outputs);
   // Each difference's shift for a unit of its offset.
   Vector tilts(derivatives_.size());
   const double inward_square = dot(inward_, inward_);

@@ -10,6 +10,26 @@
 
 namespace kbo {
 
+/// The number of points in a difference, besides the centre.
+enum class DifferenceOrder : std::uint8_t { first = 1, second = 2 };
+
+/// The points of one difference.
+struct Stencil {
+  std::size_t direction;
+  std::size_t points;
+  /// Its first point is this multiple of the direction from the centre.
+  double step;
+  /// Whether it is also moved inward, out of a corner. It then has one point.
+  bool is_shifted;
+};
+
+/// Differences that are evaluated together.
+struct DifferenceRound {
+  std::vector<Stencil> stencils;
+  /// Those of each stencil in turn.
+  Matrix points;
+};
+
 /// The derivatives of a model's outputs at a point, along each direction of a basis. The local
 /// searches and the error bars both measure with it, in rounds:
 ///
@@ -20,47 +40,29 @@ namespace kbo {
 /// A Derivative chooses the length of a step, and this class finds room for the step's points.
 class FiniteDifferences {
  public:
-  /// The number of points in a difference, besides the centre.
-  enum class Order : std::uint8_t { first = 1, second = 2 };
-
-  /// The points of one difference.
-  struct Stencil {
-    std::size_t direction;
-    std::size_t points;
-    /// Its first point is this multiple of the direction from the centre.
-    double step;
-    /// Whether it is also moved inward, out of a corner. It then has one point.
-    bool is_shifted;
-  };
-
-  struct Round {
-    std::vector<Stencil> stencils;
-    /// Those of each stencil in turn.
-    Matrix points;
-  };
-
   /// `first_steps` are multiples of the basis's rows. `region` must outlive it.
   FiniteDifferences(const FeasibleRegion& region, ConstRow centre, Matrix basis,
-                    ConstRow first_steps, Order order);
+                    ConstRow first_steps, DifferenceOrder order);
 
   [[nodiscard]] const Derivative& operator[](std::size_t i) const { return derivatives_[i]; }
 
   /// Adds a difference along direction i to the round: at this step if there is room for it, and
   /// otherwise at a shorter one, if any is still untried.
-  void plan(std::size_t i, double step, Round& round);
+  void plan(std::size_t i, double step, DifferenceRound& round);
   /// The next difference along each direction that has no slope yet.
-  Round plan_missing();
+  DifferenceRound plan_missing();
   /// Takes the outputs at the centre and at each point of the round. A failed point has none.
-  void add_results(const Round& round, ConstRow centre, std::span<const Vector> outputs);
+  void add_results(const DifferenceRound& round, ConstRow centre, std::span<const Vector> outputs);
 
-  /// A row for each direction, which is zero where nothing was learnt. If the first output's
-  /// second derivative is known, differences of first order are corrected for it.
-  [[nodiscard]] Matrix slopes(double curvature = 0.0) const;
+  /// A row of so many outputs for each direction, which is zero where nothing was learnt.
+  /// Differences of first order are corrected for the first output's second derivative,
+  /// `curvature`.
+  [[nodiscard]] Matrix slopes(std::size_t outputs, double curvature) const;
 
  private:
   [[nodiscard]] Vector point_at(std::size_t i, double offset) const;
-  bool plan_on_line(std::size_t i, double step, Round& round) const;
-  bool plan_in_corner(std::size_t i, double step, Round& round);
+  bool plan_on_line(std::size_t i, double step, DifferenceRound& round) const;
+  bool plan_in_corner(std::size_t i, double step, DifferenceRound& round);
   void find_inward(double reach);
   void discard_rounding();
 
@@ -68,7 +70,7 @@ class FiniteDifferences {
   Vector centre_;
   Vector spacings_;
   Matrix basis_;
-  Order order_;
+  DifferenceOrder order_;
   std::vector<Derivative> derivatives_;
   /// For each direction, the coordinate in which rounding spoils a step least.
   std::vector<std::size_t> finest_;
@@ -77,7 +79,6 @@ class FiniteDifferences {
   /// difference along direction i went shifts_[i] times that way.
   Vector inward_;
   Vector shifts_;
-  std::size_t outputs_ = 0;
 };
 
 }  // namespace kbo

@@ -42,7 +42,7 @@ GaussNewtonModel::DampedStep damped_step(Simd simd, const Matrix& products, Cons
       damping = std::max(10 * damping, 100 * kRelativeRidge * high);
       continue;
     }
-    step = scaled(gradient, -1.0);
+    std::ranges::transform(gradient, step.begin(), std::negate());
     solve_lower(factor, step);
     solve_upper(factor, step);
     const double length = norm(step);
@@ -104,12 +104,10 @@ GaussNewtonModel::DampedStep GaussNewtonModel::solve(ConstRow residuals, const R
                                                      double radius,
                                                      std::optional<double> damping) const {
   const Vector gradient = times(columns_, residuals);
-  const auto room_toward = [&](std::size_t i, double direction) {
-    return direction < 0.0 ? room.below[i] : room.above[i];
-  };
   std::vector<std::size_t> moving;
+  moving.reserve(gradient.size());
   for (std::size_t i = 0; i < gradient.size(); ++i) {
-    if (room_toward(i, -gradient[i]) != 0.0) moving.push_back(i);
+    if (room(i, -gradient[i]) != 0.0) moving.push_back(i);
   }
 
   DampedStep whole{Vector(gradient.size()), damping.value_or(0.0)};
@@ -129,14 +127,14 @@ GaussNewtonModel::DampedStep GaussNewtonModel::solve(ConstRow residuals, const R
 
     Vector shares(moving.size(), 1.0);
     for (std::size_t a = 0; a < moving.size(); ++a) {
-      if (part[a] != 0.0) shares[a] = room_toward(moving[a], part[a]) / part[a];
+      if (part[a] != 0.0) shares[a] = room(moving[a], part[a]) / part[a];
     }
     const auto first = std::ranges::min_element(shares) - shares.begin();
     if (!(shares[first] < 1.0)) {
       for (std::size_t a = 0; a < moving.size(); ++a) whole.step[moving[a]] = part[a];
       break;
     }
-    whole.step[moving[first]] = room_toward(moving[first], part[first]);
+    whole.step[moving[first]] = room(moving[first], part[first]);
     moving.erase(moving.begin() + first);
   }
   return whole;

@@ -1,5 +1,6 @@
 #pragma once
 
+#include <functional>
 #include <optional>
 
 #include "kbo/settings.hpp"
@@ -17,11 +18,8 @@ class GaussNewtonModel {
     double damping = 0.0;
   };
 
-  /// How far a step may go in each coordinate; `below` is at most 0.
-  struct Room {
-    Vector below;
-    Vector above;
-  };
+  /// How far a step may go in coordinate i, with the sign of `direction`.
+  using Room = std::function<double(std::size_t i, double direction)>;
 
   explicit GaussNewtonModel(Simd simd) : simd_(simd) {}
 

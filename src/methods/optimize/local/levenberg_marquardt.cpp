@@ -74,18 +74,18 @@ void LevenbergMarquardt::reset(double first_step) {
 
 Task<bool> LevenbergMarquardt::iterate(Context& c) {
   // Find the step, on a new Jacobian if the old one no longer pays.
-  DampedStep proposal;
-  if (!needs_jacobian_) proposal = solve(centre().outputs, radius_);
-  if (needs_jacobian_ || (!is_measured_ && !is_worth_trying(proposal.step))) {
+  Proposal proposal;
+  if (!needs_jacobian_) proposal = propose();
+  if (needs_jacobian_ || (!is_measured_ && !is_worth_trying(proposal))) {
     co_await measure_jacobian(c);
-    proposal = solve(centre().outputs, radius_);
+    proposal = propose();
   }
-  if (is_negligible(proposal.step)) co_return co_await recover_from_stall(c, proposal.damping);
+  if (proposal.is_negligible) co_return co_await recover_from_stall(c, proposal.damping);
 
   // Compare its gain with the prediction.
-  Trial trial = co_await try_step(c, proposal);
+  TrialStep trial = co_await try_step(c, proposal);
   const double gain = centre().value - trial.sample.value;
-  const double ratio = gain / std::abs(predicted_gain(trial.step));
+  const double ratio = gain / std::abs(trial.predicted);
   update_radius(ratio, norm(trial.step));
   misses_ = ratio >= kPoorRatio || (is_measured_ && gain > 0.0) ? 0 : misses_ + 1;
   if (trial.sample.has_failed()) blocked_ = trial.sample;
@@ -120,7 +120,7 @@ Task<> LevenbergMarquardt::measure_jacobian(Context& c) {
   value_at_differences_ = centre().value;
   evaluations_at_differences_ = evaluations();
   units_ = units_at(centre().x);
-  FiniteDifferences differences = differences_at(centre().x);
+  FiniteDifferences differences = differences_at(centre().x, units_);
   Matrix columns = co_await measure_slopes(c, differences, 0.0);
   model_.set_jacobian(std::move(columns));
   needs_jacobian_ = false;
@@ -128,61 +128,67 @@ Task<> LevenbergMarquardt::measure_jacobian(Context& c) {
   misses_ = 0;
 }
 
-bool LevenbergMarquardt::is_negligible(ConstRow step) const {
-  return !(predicted_gain(step) / centre().value > kConvergedShare) ||
-         region().swallows(centre().x, minus(point_at(step), centre().x));
+LevenbergMarquardt::Proposal LevenbergMarquardt::propose() const {
+  const auto [step, damping] = solve(centre().outputs, radius_);
+  Proposal proposal{point_at(step), norm(step), damping, predicted_gain(step) / centre().value};
+  proposal.is_negligible = !(proposal.promise > kConvergedShare) ||
+                           region().swallows(centre().x, minus(proposal.point, centre().x));
+  return proposal;
 }
 
 /// Whether a step on an updated Jacobian promises as much as new differences would.
-bool LevenbergMarquardt::is_worth_trying(ConstRow step) const {
+bool LevenbergMarquardt::is_worth_trying(const Proposal& proposal) const {
   // Shares of the value compare better than amounts while it falls by decades.
   const double gained = 1 - centre().value / value_at_differences_;
   const auto cost = static_cast<double>(evaluations() - evaluations_at_differences_);
-  return !is_negligible(step) &&
-         !(predicted_gain(step) / centre().value < kLeastWorth * gained / cost);
+  return !proposal.is_negligible && !(proposal.promise < kLeastWorth * gained / cost);
 }
 
 /// Evaluates the step, with other radii on spare workers, and bends it if it is poor.
-Task<LevenbergMarquardt::Trial> LevenbergMarquardt::try_step(Context& c,
-                                                             const DampedStep& proposal) {
+Task<LevenbergMarquardt::TrialStep> LevenbergMarquardt::try_step(Context& c,
+                                                                 const Proposal& proposal) {
   Matrix points;
-  points.append(point_at(proposal.step));
+  points.append(proposal.point);
   for (const double factor : std::span(kOtherRadii).first(trials_at_once() - 1)) {
     // A larger radius would not change a step that has no damping.
     if (factor > 1.0 && proposal.damping == 0.0) continue;
-    points.append(point_at(solve(centre().outputs, factor * norm(proposal.step)).step));
+    points.append(point_at(solve(centre().outputs, factor * proposal.length).step));
   }
-  std::vector<Sample> samples = co_await evaluate_trials(c, points);
+  Matrix speculative = speculative_points(points[0]);
+  std::vector<Sample> samples = co_await evaluate(c, points, speculative);
 
   Vector values(samples.size());
   std::ranges::transform(samples, values.begin(), &Sample::value);
   auto best = std::ranges::min_element(values) - values.begin();
   if (!(values[best] < centre().value) || prefers_first(centre().value, values)) best = 0;
-  Trial trial;
+  TrialStep trial;
   trial.step = step_to(samples[best].x);
+  trial.predicted = predicted_gain(trial.step);
   trial.sample = std::move(samples[best]);
 
   const std::optional<Vector> bent = best == 0 ? bent_step(trial, proposal.damping) : std::nullopt;
   if (!bent) co_return trial;
   points.clear();
   points.append(point_at(*bent));
-  samples = co_await evaluate_trials(c, points);
+  speculative = speculative_points(points[0]);
+  samples = co_await evaluate(c, points, speculative);
   if (samples[0].value < trial.sample.value) trial.sample = std::move(samples[0]);
   co_return trial;
 }
 
 /// For a poor trial on a measured Jacobian: the step again, for the residuals that the centre would
 /// need for the model to be right at the trial. Empty if that step is far off or promises little.
-std::optional<Vector> LevenbergMarquardt::bent_step(const Trial& trial, double damping) const {
+std::optional<Vector> LevenbergMarquardt::bent_step(const TrialStep& trial, double damping) const {
   if (!is_measured_ || trial.sample.has_failed()) return std::nullopt;
-  const double predicted = predicted_gain(trial.step);
-  if (centre().value - trial.sample.value >= kPoorRatio * std::abs(predicted)) return std::nullopt;
+  const double gain = centre().value - trial.sample.value;
+  if (gain >= kPoorRatio * std::abs(trial.predicted)) return std::nullopt;
 
   Vector residuals = minus(trial.sample.outputs, model_.change_by(trial.step));
   Vector bent = solve(residuals, radius_, damping).step;
   add(residuals, 1.0, model_.change_by(bent));
   const bool is_near = norm(minus(bent, trial.step)) < kLongestBend * norm(trial.step);
-  const bool is_promising = centre().value - dot(residuals, residuals) > kPoorRatio * predicted;
+  const bool is_promising =
+      centre().value - dot(residuals, residuals) > kPoorRatio * trial.predicted;
   return is_near && is_promising ? std::optional(std::move(bent)) : std::nullopt;
 }
 
@@ -212,32 +218,28 @@ Vector LevenbergMarquardt::units_at(ConstRow x) const {
   return units;
 }
 
-FiniteDifferences LevenbergMarquardt::differences_at(ConstRow x) const {
-  using Order = FiniteDifferences::Order;
-  const Vector units = units_at(x);
+FiniteDifferences LevenbergMarquardt::differences_at(ConstRow x, ConstRow units) const {
   Vector steps(x.size(), std::max(has_stalled_ ? kCoarseDifference : kFineDifference,
                                   std::sqrt(relative_noise())));
   for (std::size_t i = 0; i < x.size(); ++i) {
     steps[i] *= size_of(region(), x, i, kLeastSize) / units[i];
   }
-  return {region(), x, Matrix::diagonal(units), steps, has_stalled_ ? Order::second : Order::first};
+  return {region(), x, Matrix::diagonal(units), steps,
+          has_stalled_ ? DifferenceOrder::second : DifferenceOrder::first};
 }
 
-/// Spare workers take the differences at the first point, in case it is accepted.
-Task<std::vector<Sample>> LevenbergMarquardt::evaluate_trials(Context& c, const Matrix& points) {
-  Matrix speculative;
-  if (can_speculate()) speculative = differences_at(points[0]).plan_missing().points;
-  co_return co_await evaluate(c, points, speculative);
+/// Spare workers take the differences at a trial, in case it is accepted.
+Matrix LevenbergMarquardt::speculative_points(ConstRow trial) const {
+  return can_speculate() ? differences_at(trial, units_at(trial)).plan_missing().points : Matrix();
 }
 
-LevenbergMarquardt::DampedStep LevenbergMarquardt::solve(ConstRow residuals, double radius,
-                                                         std::optional<double> damping) const {
-  GaussNewtonModel::Room room{step_to(region().lower()), step_to(region().upper())};
-  for (Vector* side : {&room.below, &room.above}) {
-    for (double& distance : *side) {
-      if (std::abs(distance) >= kNearBound) distance *= kShareToBound;
-    }
-  }
+GaussNewtonModel::DampedStep LevenbergMarquardt::solve(ConstRow residuals, double radius,
+                                                       std::optional<double> damping) const {
+  const auto room = [this](std::size_t i, double direction) {
+    const double bound = direction < 0.0 ? region().lower()[i] : region().upper()[i];
+    const double distance = (bound - centre().x[i]) / units_[i];
+    return std::abs(distance) < kNearBound ? distance : kShareToBound * distance;
+  };
   return model_.solve(residuals, room, radius, damping);
 }
 

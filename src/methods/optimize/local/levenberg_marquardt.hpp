@@ -22,30 +22,40 @@ class LevenbergMarquardt final : public LocalSearch {
   void state(const Fields& fields) override;
 
  private:
-  using DampedStep = GaussNewtonModel::DampedStep;
+  /// The model's best step in the trust region.
+  struct Proposal {
+    Vector point{};
+    double length = 0.0;
+    double damping = 0.0;
+    /// The predicted gain, as a share of the centre's value.
+    double promise = 0.0;
+    /// Whether it is lost in rounding.
+    bool is_negligible = false;
+  };
 
-  struct Trial {
+  struct TrialStep {
     Sample sample;
-    /// The step by whose predicted gain it is judged.
+    /// The step by which it is judged, and that step's predicted gain.
     Vector step;
+    double predicted = 0.0;
   };
 
   void reset(double first_step) override;
   Task<bool> iterate(Context& c) override;
 
   Task<> measure_jacobian(Context& c);
-  [[nodiscard]] bool is_negligible(ConstRow step) const;
-  [[nodiscard]] bool is_worth_trying(ConstRow step) const;
-  Task<Trial> try_step(Context& c, const DampedStep& proposal);
-  [[nodiscard]] std::optional<Vector> bent_step(const Trial& trial, double damping) const;
+  [[nodiscard]] Proposal propose() const;
+  [[nodiscard]] bool is_worth_trying(const Proposal& proposal) const;
+  Task<TrialStep> try_step(Context& c, const Proposal& proposal);
+  [[nodiscard]] std::optional<Vector> bent_step(const TrialStep& trial, double damping) const;
   void update_radius(double ratio, double length);
   Task<bool> recover_from_stall(Context& c, double damping);
 
   [[nodiscard]] Vector units_at(ConstRow x) const;
-  [[nodiscard]] FiniteDifferences differences_at(ConstRow x) const;
-  Task<std::vector<Sample>> evaluate_trials(Context& c, const Matrix& points);
-  [[nodiscard]] DampedStep solve(ConstRow residuals, double radius,
-                                 std::optional<double> damping = std::nullopt) const;
+  [[nodiscard]] FiniteDifferences differences_at(ConstRow x, ConstRow units) const;
+  [[nodiscard]] Matrix speculative_points(ConstRow trial) const;
+  [[nodiscard]] GaussNewtonModel::DampedStep solve(
+      ConstRow residuals, double radius, std::optional<double> damping = std::nullopt) const;
   [[nodiscard]] double predicted_gain(ConstRow step) const;
   [[nodiscard]] Vector point_at(ConstRow step) const;
   [[nodiscard]] Vector step_to(ConstRow point) const;

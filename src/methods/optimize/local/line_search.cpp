@@ -20,6 +20,14 @@ constexpr double kAfterMoreFailures = 0.3;
 
 }  // namespace
 
+LineSearch::LineSearch(double merit, double slope) : slope_(slope) {
+  constexpr std::size_t kUsualLengths = 4;
+  lengths_.reserve(kUsualLengths);
+  merits_.reserve(kUsualLengths);
+  lengths_.push_back(0.0);
+  merits_.push_back(merit);
+}
+
 std::size_t LineSearch::best() const {
   return static_cast<std::size_t>(std::ranges::min_element(merits_) - merits_.begin());
 }

@@ -13,7 +13,7 @@ namespace kbo {
 class LineSearch {
  public:
   /// The merit and its slope at length 0.
-  LineSearch(double merit, double slope) : slope_(slope), lengths_{0.0}, merits_{merit} {}
+  LineSearch(double merit, double slope);
 
   /// A failed point has an infinite merit. Returns whether it is the lowest so far.
   bool add(double length, double merit);

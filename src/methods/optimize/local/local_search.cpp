@@ -94,14 +94,15 @@ Task<> LocalSearch::probe_noise(Context& c) {
 Task<Matrix> LocalSearch::measure_slopes(Context& c, FiniteDifferences& differences,
                                          double curvature) {
   for (int count = 0; count < kDifferenceRounds; ++count) {
-    const FiniteDifferences::Round round = differences.plan_missing();
+    const DifferenceRound round = differences.plan_missing();
+    if (round.stencils.empty()) break;
     std::vector<Sample> samples = co_await evaluate(c, round.points);
     std::vector<Vector> outputs;
     outputs.reserve(samples.size());
     for (Sample& sample : samples) outputs.push_back(std::move(sample.outputs));
     differences.add_results(round, centre_.outputs, outputs);
   }
-  Matrix slopes = differences.slopes(curvature);
+  Matrix slopes = differences.slopes(centre_.outputs.size(), curvature);
   noise_.review(slopes);
   co_return slopes;
 }

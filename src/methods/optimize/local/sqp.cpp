@@ -87,13 +87,13 @@ Task<bool> Sqp::iterate(Context& c) {
   if (direction->is_restoring && !(promised > kLeastRestoring * merit)) {
     co_return co_await recover_from_failure(c);
   }
-  const bool is_negligible = !(promised > value_noise()) ||
-                             region().swallows(centre().x, program_.move_of(direction->step));
+  const Vector move = program_.move_of(direction->step);
+  const bool is_negligible = !(promised > value_noise()) || region().swallows(centre().x, move);
   if (is_negligible && !has_positive(excess)) co_return false;
 
   // Search along it.
-  Line line{*direction, LineSearch(merit, -promised)};
-  co_await search_line(c, line);
+  LineState line{*direction, LineSearch(merit, -promised)};
+  co_await search_line(c, line, std::min(1.0, reach_ / region().extent(centre().x, move)));
   if (!line.search.has_decrease()) {
     // If the last step all but reached the minimum, the differences after it were too long.
     const double length = norm(direction->step);
@@ -191,9 +191,8 @@ Task<bool> Sqp::recover_from_failure(Context& c) {
 
 // The line search.
 
-Task<> Sqp::search_line(Context& c, Line& line) {
-  const double extent = region().extent(centre().x, program_.move_of(line.direction.step));
-  std::vector<Trial> trials = trials_at(line, std::min(1.0, reach_ / extent), kLengthsAround);
+Task<> Sqp::search_line(Context& c, LineState& line, double first_length) {
+  std::vector<LineTrial> trials = trials_at(line, first_length, kLengthsAround);
   while (!trials.empty()) {
     const Vector merits = co_await evaluate_trials(c, line, trials);
     const bool keeps_first =
@@ -209,9 +208,10 @@ Task<> Sqp::search_line(Context& c, Line& line) {
 }
 
 /// Returns their merits. Spare workers take the differences at the first, in case it is accepted.
-Task<Vector> Sqp::evaluate_trials(Context& c, const Line& line, std::vector<Trial>& trials) {
+Task<Vector> Sqp::evaluate_trials(Context& c, const LineState& line,
+                                  std::vector<LineTrial>& trials) {
   Matrix points;
-  for (const Trial& trial : trials) points.append(trial.sample.x);
+  for (const LineTrial& trial : trials) points.append(trial.sample.x);
   Matrix speculative;
   if (can_speculate()) {
     speculative = differences_at(points[0], norm(trials[0].step)).plan_missing().points;
@@ -226,7 +226,7 @@ Task<Vector> Sqp::evaluate_trials(Context& c, const Line& line, std::vector<Tria
 }
 
 /// None if the line search should end.
-std::vector<Sqp::Trial> Sqp::next_trials(Line& line, const Trial& latest) const {
+std::vector<Sqp::LineTrial> Sqp::next_trials(LineState& line, const LineTrial& latest) const {
   const bool is_restoring = line.direction.is_restoring;
   if (latest.length == 1.0 && !latest.sample.has_failed() && !is_restoring) {
     if (auto corrected = second_order_correction(line, latest)) return {std::move(*corrected)};
@@ -234,18 +234,19 @@ std::vector<Sqp::Trial> Sqp::next_trials(Line& line, const Trial& latest) const 
   if (line.search.trials() >= kMostLineTrials + trials_at_once()) return {};
   if (!line.search.has_decrease()) {
     const std::optional<double> shorter = line.search.shorter(is_restoring ? 0.0 : value_noise());
-    return shorter ? trials_at(line, *shorter, kLengthsBelow) : std::vector<Trial>();
+    return shorter ? trials_at(line, *shorter, kLengthsBelow) : std::vector<LineTrial>();
   }
   if (has_positive(multipliers_) || is_restoring) return {};
   const std::size_t cost = 1 + (region().dim() - 1) / region().problem().workers;
   const std::optional<double> better = line.search.better(kWorthATrial / static_cast<double>(cost));
-  return better ? trials_at(line, *better, kLengthsAround) : std::vector<Trial>();
+  return better ? trials_at(line, *better, kLengthsAround) : std::vector<LineTrial>();
 }
 
 /// A trial for each worker, at `length` times the first of these factors.
-std::vector<Sqp::Trial> Sqp::trials_at(const Line& line, double length, ConstRow factors) const {
+std::vector<Sqp::LineTrial> Sqp::trials_at(const LineState& line, double length,
+                                           ConstRow factors) const {
   const Direction& direction = line.direction;
-  std::vector<Trial> trials;
+  std::vector<LineTrial> trials;
   for (const double factor : factors.first(trials_at_once())) {
     const double tried = length * factor;
     if (tried <= 1.0) {
@@ -269,7 +270,8 @@ std::vector<Sqp::Trial> Sqp::trials_at(const Line& line, double length, ConstRow
 /// For a full step that breaks a constraint: the program again, with the errors that its tangents
 /// made there. It aims a little inside, so that the iterates become feasible and not only nearly
 /// so.
-std::optional<Sqp::Trial> Sqp::second_order_correction(Line& line, const Trial& full) const {
+std::optional<Sqp::LineTrial> Sqp::second_order_correction(LineState& line,
+                                                           const LineTrial& full) const {
   const Matrix& normals = program_.normals();
   const Vector excess = excess_at(full.sample);
   double furthest = 0.0;
@@ -311,14 +313,14 @@ std::optional<Sqp::Trial> Sqp::second_order_correction(Line& line, const Trial& 
   return trial_of(1.0, std::move(corrected->point));
 }
 
-Sqp::Trial Sqp::trial_of(double length, Vector step) const {
+Sqp::LineTrial Sqp::trial_of(double length, Vector step) const {
   region().repair(centre().x, program_.basis(), step);
   Sample sample{region().moved(centre().x, program_.move_of(step))};
   return {length, std::move(step), std::move(sample)};
 }
 
 /// While a line backtracks, the tangent's error falls with the length, unless the objective jumps.
-void Sqp::watch_for_jump(Line& line, const Trial& trial) const {
+void Sqp::watch_for_jump(LineState& line, const LineTrial& trial) const {
   constexpr double kLeastKept = 0.8;
   constexpr double kLeastJumpInNoises = 100;
   if (line.search.has_decrease() || !(trial.length < line.search.shortest())) return;
@@ -334,15 +336,15 @@ void Sqp::watch_for_jump(Line& line, const Trial& trial) const {
 // Differences and noise.
 
 FiniteDifferences Sqp::differences_at(ConstRow x, double step_length) const {
-  using Order = FiniteDifferences::Order;
   // Where the curvature is 1, twice the root of the noise balances truncation against rounding.
   const double step =
       is_hessian_new_ ? std::max(kFirstDifference, std::sqrt(assumed_noise()))
                       : std::max(kDifferencePerStep * step_length, 2 * std::sqrt(value_noise()));
   // Noisy constraints need long differences, and their own curvature is not known.
   const bool are_constraints_noisy = relative_noise() > NoiseProbe::kExact && !multipliers_.empty();
-  return {region(), x, program_.basis(), Vector(region().dim(), step),
-          are_constraints_noisy || failures_ > 0 ? Order::second : Order::first};
+  return {
+      region(), x, program_.basis(), Vector(region().dim(), step),
+      are_constraints_noisy || failures_ > 0 ? DifferenceOrder::second : DifferenceOrder::first};
 }
 
 Vector Sqp::excess_at(const Sample& sample) const {

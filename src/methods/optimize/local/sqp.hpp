@@ -34,7 +34,7 @@ class Sqp final : public LocalSearch {
     bool is_restoring = false;
   };
 
-  struct Trial {
+  struct LineTrial {
     /// As a multiple of the direction.
     double length = 0.0;
     Vector step{};
@@ -42,10 +42,10 @@ class Sqp final : public LocalSearch {
   };
 
   /// What the trials along one direction have shown.
-  struct Line {
-    Direction direction;
+  struct LineState {
+    const Direction& direction;
     LineSearch search;
-    Trial best{};
+    LineTrial best{};
     /// The shortest trial that seems to be beyond a jump, and the latest error of the tangent.
     Sample blocked{};
     double surprise = 0.0;
@@ -62,14 +62,15 @@ class Sqp final : public LocalSearch {
   std::optional<Direction> choose_direction(ConstRow excess);
   Task<bool> recover_from_failure(Context& c);
 
-  Task<> search_line(Context& c, Line& line);
-  Task<Vector> evaluate_trials(Context& c, const Line& line, std::vector<Trial>& trials);
-  [[nodiscard]] std::vector<Trial> next_trials(Line& line, const Trial& latest) const;
-  [[nodiscard]] std::vector<Trial> trials_at(const Line& line, double length,
-                                             ConstRow factors) const;
-  [[nodiscard]] std::optional<Trial> second_order_correction(Line& line, const Trial& full) const;
-  [[nodiscard]] Trial trial_of(double length, Vector step) const;
-  void watch_for_jump(Line& line, const Trial& trial) const;
+  Task<> search_line(Context& c, LineState& line, double first_length);
+  Task<Vector> evaluate_trials(Context& c, const LineState& line, std::vector<LineTrial>& trials);
+  [[nodiscard]] std::vector<LineTrial> next_trials(LineState& line, const LineTrial& latest) const;
+  [[nodiscard]] std::vector<LineTrial> trials_at(const LineState& line, double length,
+                                                 ConstRow factors) const;
+  [[nodiscard]] std::optional<LineTrial> second_order_correction(LineState& line,
+                                                                 const LineTrial& full) const;
+  [[nodiscard]] LineTrial trial_of(double length, Vector step) const;
+  void watch_for_jump(LineState& line, const LineTrial& trial) const;
 
   [[nodiscard]] FiniteDifferences differences_at(ConstRow x, double step_length) const;
   [[nodiscard]] Vector excess_at(const Sample& sample) const;
