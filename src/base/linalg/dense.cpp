@@ -3,7 +3,6 @@
 #include <algorithm>
 #include <array>
 #include <cmath>
-#include <utility>
 
 #include "kbo/error.hpp"
 
@@ -91,64 +90,6 @@ Vector combine(const Matrix& matrix, ConstRow weights) {
     if (weights[i] != 0.0) add(result, weights[i], matrix[i]);
   }
   return result;
-}
-
-bool factorise(Matrix& matrix) {
-  for (std::size_t i = 0; i < matrix.rows(); ++i) {
-    const Row row = matrix[i];
-    for (std::size_t j = 0; j < i; ++j) {
-      row[j] = (row[j] - dot(row.first(j), matrix[j])) / matrix[j][j];
-    }
-    const double pivot = row[i] - dot(row.first(i), row);
-    if (!(pivot > 0.0)) return false;
-    row[i] = std::sqrt(pivot);
-  }
-  return true;
-}
-
-void solve_lower(const Matrix& factor, Row vector) {
-  for (std::size_t i = 0; i < vector.size(); ++i) {
-    vector[i] = (vector[i] - dot(vector.first(i), factor[i])) / factor[i][i];
-  }
-}
-
-void solve_upper(const Matrix& factor, Row vector) {
-  for (std::size_t i = vector.size(); i-- > 0;) {
-    vector[i] /= factor[i][i];
-    add(vector.first(i), -vector[i], factor[i]);
-  }
-}
-
-Matrix diagonalise(Matrix& matrix) {
-  constexpr int kMostSweeps = 12;
-  constexpr double kNegligible = 1e-4;
-  const std::size_t dim = matrix.rows();
-  Matrix axes = Matrix::diagonal(Vector(dim, 1.0));
-  bool has_turned = true;
-  for (int sweep = 0; sweep < kMostSweeps && std::exchange(has_turned, false); ++sweep) {
-    for (std::size_t p = 0; p < dim; ++p) {
-      for (std::size_t q = 0; q < p; ++q) {
-        const double pp = matrix[p][p];
-        const double qq = matrix[q][q];
-        const double pq = matrix[p][q];
-        if (!(std::abs(pq) > kNegligible * std::min(std::abs(pp), std::abs(qq)))) continue;
-        has_turned = true;
-        const double gap = (qq - pp) / (2 * pq);
-        const double tangent = 1 / (gap + std::copysign(std::sqrt(gap * gap + 1), gap));
-        const double cosine = 1 / std::sqrt(tangent * tangent + 1);
-        rotate(matrix[p], matrix[q], cosine, -tangent * cosine);
-        rotate(axes[p], axes[q], cosine, -tangent * cosine);
-        matrix[p][p] = pp - tangent * pq;
-        matrix[q][q] = qq + tangent * pq;
-        matrix[p][q] = matrix[q][p] = 0.0;
-        for (std::size_t k = 0; k < dim; ++k) {
-          matrix[k][p] = matrix[p][k];
-          matrix[k][q] = matrix[q][k];
-        }
-      }
-    }
-  }
-  return axes;
 }
 
 }  // namespace kbo

@@ -62,14 +62,4 @@ Vector times(const Matrix& matrix, ConstRow vector);
 /// The sum of `matrix`'s rows, each times its weight.
 Vector combine(const Matrix& matrix, ConstRow weights);
 
-/// Replaces the lower triangle by L, where L L' is the matrix. False if it is not positive
-/// definite.
-bool factorise(Matrix& matrix);
-/// These replace `vector` by the solution of L x = vector, and of L' x = vector.
-void solve_lower(const Matrix& factor, Row vector);
-void solve_upper(const Matrix& factor, Row vector);
-
-/// Makes a symmetric matrix diagonal by Jacobi's rotations, and returns its eigenvectors as rows.
-Matrix diagonalise(Matrix& matrix);
-
 }  // namespace kbo

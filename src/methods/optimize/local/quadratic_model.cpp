@@ -5,6 +5,9 @@
 #include <numeric>
 #include <utility>
 
+#include "linalg/cholesky.hpp"
+#include "linalg/jacobi.hpp"
+
 namespace kbo {
 namespace {
 
@@ -69,25 +72,27 @@ double QuadraticModel::promise(ConstRow step) const {
 }
 
 /// Of what neither the slopes nor the old Hessian's `bends` explain at the points.
-Matrix QuadraticModel::covariance(const Matrix& steps, ConstRow bends, double rescaling) const {
+BlockBuffer QuadraticModel::covariance(const Matrix& steps, ConstRow bends,
+                                       double rescaling) const {
   Vector sorted = energies_;
   std::ranges::sort(sorted);
   const double typical = sorted[std::min(sorted.size() - 1, centre_.size())] - energy_;
-  Matrix result(steps.rows(), steps.rows());
+  BlockBuffer buffer(steps.rows(), steps.rows());
+  const Block upper = buffer.view();
   for (std::size_t i = 0; i < steps.rows(); ++i) {
     for (std::size_t j = 0; j <= i; ++j) {
       const double product = dot(steps[i], steps[j]);
-      result[i][j] = product * product + rescaling * bends[i] * bends[j];
+      upper.row(j)[i] = product * product + rescaling * bends[i] * bends[j];
     }
     const double height = typical > 0.0 ? (energies_[i] - energy_) / typical : 0.0;
-    result[i][i] += kModelRidge * result[i][i] + kLeastVariance +
-                    kDistanceVariance * cube(dot(steps[i], steps[i])) +
-                    kHeightVariance * cube(height);
+    upper.row(i)[i] += kModelRidge * upper.row(i)[i] + kLeastVariance +
+                       kDistanceVariance * cube(dot(steps[i], steps[i])) +
+                       kHeightVariance * cube(height);
   }
-  return result;
+  return buffer;
 }
 
-bool QuadraticModel::fit(double radius) {
+bool QuadraticModel::fit(double radius, Simd simd) {
   const std::size_t dim = centre_.size();
   const std::size_t count = points_.rows();
   if (count < dim) return false;
@@ -102,20 +107,22 @@ bool QuadraticModel::fit(double radius) {
   }
   const double size = norm(curvatures_) * radius * radius / 2;
   const double rescaling = size > 0.0 ? kRescalingVariance / (size * size) : 0.0;
-  Matrix factor = covariance(steps, bends, rescaling);
-  if (!factorise(factor)) return false;
+  BlockBuffer factor_buffer = covariance(steps, bends, rescaling);
+  const Block factor = factor_buffer.view();
+  if (!cholesky(simd, factor)) return false;
 
   // Generalised least squares gives the slopes, and what it leaves goes into the Hessian.
   solve_lower(factor, rest);
   Matrix terms;
-  Matrix information(dim, dim);
+  BlockBuffer information_buffer(dim, dim);
+  const Block information = information_buffer.view();
   for (std::size_t k = 0; k < dim; ++k) {
     terms.append(steps.column(k));
     solve_lower(factor, terms[k]);
-    for (std::size_t j = 0; j <= k; ++j) information[k][j] = dot(terms[k], terms[j]);
-    information[k][k] += kModelRidge * (information[k][k] + kLeastVariance);
+    for (std::size_t j = 0; j <= k; ++j) information.row(j)[k] = dot(terms[k], terms[j]);
+    information.row(k)[k] += kModelRidge * (information.row(k)[k] + kLeastVariance);
   }
-  if (!factorise(information)) return false;
+  if (!cholesky(simd, information)) return false;
   Vector slopes = times(terms, rest);
   solve_lower(information, slopes);
   solve_upper(information, slopes);
@@ -134,10 +141,11 @@ bool QuadraticModel::fit(double radius) {
 }
 
 /// By inverse iteration on the Cholesky factor of the slopes' information.
-void QuadraticModel::find_least_certain_direction(const Matrix& information) {
+void QuadraticModel::find_least_certain_direction(const Block& information) {
   constexpr int kIterations = 4;
   least_certain_.resize(centre_.size());
-  for (std::size_t k = 0; k < least_certain_.size(); ++k) least_certain_[k] = 1 / information[k][k];
+  for (std::size_t k = 0; k < least_certain_.size(); ++k)
+    least_certain_[k] = 1 / information.row(k)[k];
   for (int iteration = 0; iteration < kIterations; ++iteration) {
     solve_lower(information, least_certain_);
     solve_upper(information, least_certain_);
@@ -148,11 +156,12 @@ void QuadraticModel::find_least_certain_direction(const Matrix& information) {
 }
 
 void QuadraticModel::turn(Matrix hessian) {
-  const Matrix axes = diagonalise(hessian);
+  const Eigensystem eigen(std::move(hessian));
+  const Matrix& axes = eigen.vectors;
   Matrix basis;
   Matrix dual;
   for (std::size_t k = 0; k < axes.rows(); ++k) {
-    curvatures_[k] = hessian[k][k];
+    curvatures_[k] = eigen.values[k];
     basis.append(combine(basis_, axes[k]));
     dual.append(combine(dual_, axes[k]));
   }

@@ -1,6 +1,7 @@
 #pragma once
 
 #include "methods/optimize/local/feasible_region.hpp"
+#include "simd/block.hpp"
 
 namespace kbo {
 
@@ -14,7 +15,7 @@ class QuadraticModel {
   /// The point becomes the centre if it is lower.
   void add(ConstRow x, double energy);
   /// For steps of about this length. False if the points do not determine it.
-  bool fit(double radius);
+  bool fit(double radius, Simd simd);
   /// Stretches the basis towards one in which all curvatures are alike.
   void adapt(double radius);
 
@@ -32,8 +33,8 @@ class QuadraticModel {
 
  private:
   [[nodiscard]] Vector step_to(ConstRow x) const;
-  [[nodiscard]] Matrix covariance(const Matrix& steps, ConstRow bends, double rescaling) const;
-  void find_least_certain_direction(const Matrix& information);
+  [[nodiscard]] BlockBuffer covariance(const Matrix& steps, ConstRow bends, double rescaling) const;
+  void find_least_certain_direction(const Block& information);
   void turn(Matrix hessian);
   [[nodiscard]] Vector damped_step(double damping, const Polyhedron& faces) const;
   [[nodiscard]] Vector step_within(double radius, const Polyhedron& faces) const;

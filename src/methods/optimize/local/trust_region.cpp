@@ -65,7 +65,7 @@ std::optional<TrustRegionStep> choose_step(const FeasibleRegion& region, Quadrat
   constexpr double kShrinking = 0.22;
   constexpr int kMostShrinkings = 30;
   constexpr double kMostUncertainty = 2.6;
-  for (int i = 0; i < kMostShrinkings && model.fit(radius); ++i) {
+  for (int i = 0; i < kMostShrinkings && model.fit(radius, region.problem().simd); ++i) {
     if (i == 0) model.adapt(radius);
     const bool is_badly_poised = model.uncertainty() > kMostUncertainty;
     if (!was_poor || !is_badly_poised) {
