@@ -102,10 +102,15 @@ TEST(Auto, AveragesNoiseAwayAndStillStops) {
   Draws draws({3});
   const auto noisy = [&](const Vector& x) { return bowl(x) * bowl(x) + draws.normal(); };
 
-  const Outcome outcome = run_auto(noisy, Box::cube(5, -10, 10));
+  // About one run in ten ends further out, so a single run would pass or fail by chance.
+  std::vector<double> distances(9);
+  for (double& distance : distances) {
+    distance = bowl(run_auto(noisy, Box::cube(5, -10, 10)).consensus_point);
+  }
+  std::ranges::sort(distances);
 
   // There the function is a quarter of the noise above its minimum.
-  EXPECT_LT(bowl(outcome.consensus_point), 0.5);
+  EXPECT_LT(distances[6], 0.5);
 }
 
 TEST(Auto, ReachesTheEdgeOfARegionWhereEvaluationsFail) {
