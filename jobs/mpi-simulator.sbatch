@@ -29,12 +29,21 @@ refuse() { echo "$1" >&2 && exit 2; }
 [[ ${1:-} == *.h5 ]] || refuse "usage: sbatch mpi-simulator.sbatch STATE.h5 [the options of kbo run]"
 state=$1
 shift
-tasks=${SLURM_NTASKS:-$((SLURM_JOB_NUM_NODES * SLURM_NTASKS_PER_NODE))}
-if [[ ! $KBO_CORES =~ ^[1-9][0-9]*$ ]] || ((KBO_CORES > tasks)); then
-  refuse "KBO_CORES must be from 1 to the job's $tasks tasks, got '$KBO_CORES'"
+[[ $KBO_CORES =~ ^[1-9][0-9]*$ ]] || refuse "KBO_CORES must be a number of tasks, got '$KBO_CORES'"
+# An evaluation stays on one node if any has room for it, and otherwise takes whole nodes. Slurm
+# lists the nodes' tasks as in 32(x3),16.
+room=0 nodes=1 fewest=$KBO_CORES
+IFS=, read -ra groups <<<"$SLURM_TASKS_PER_NODE"
+for group in "${groups[@]}"; do
+  IFS='(x)' read -r tasks _ count <<<"${group%)}"
+  room=$((room + ${count:-1} * (tasks / KBO_CORES)))
+  fewest=$((tasks < fewest ? tasks : fewest))
+done
+if ((room == 0)); then
+  nodes=$(((KBO_CORES + fewest - 1) / fewest))
+  room=$((SLURM_JOB_NUM_NODES / nodes))
 fi
-room=$((tasks / KBO_CORES))
-nodes=$(((KBO_CORES * SLURM_JOB_NUM_NODES + tasks - 1) / tasks))
+((room > 0)) || refuse "KBO_CORES is $KBO_CORES, but the nodes have $SLURM_TASKS_PER_NODE tasks"
 
 case $KBO_LAUNCHER in
   srun) KBO_MPIRUN="srun --mpi=pmix --exact --kill-on-bad-exit --nodes=$nodes --ntasks=$KBO_CORES" ;;

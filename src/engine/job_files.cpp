@@ -44,6 +44,7 @@ JobFiles::JobFiles(std::string_view kind, JobPaths paths, std::uint64_t id, cons
     if (resolved != output_.path()) checkpoint_ = claim("checkpoint", paths_.checkpoint, from);
     paths_.checkpoint = resolved;
   }
+  if (from != nullptr) from->check_is_latest(ranks);
   const std::string& path = paths_.checkpoint.empty() ? paths_.output : paths_.checkpoint;
   continues_in_place_ = from != nullptr && from->path == path;
   checkpointer_.emplace(path, paths_.checkpoint_every, continues_in_place_ && from->damage.empty());

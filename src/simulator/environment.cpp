@@ -21,11 +21,18 @@ bool is_under_mpirun() { return std::getenv("OMPI_COMM_WORLD_SIZE") != nullptr; 
 /// Whether an entry gives a process its place in the job that started us.
 bool belongs_to_launcher(std::string_view entry) {
   // mpirun hands its own options on as settings, so these are the user's only where it is absent.
-  if (starts_with_any(entry, {"OMPI_MCA_rmaps_base_mapping", "OMPI_MCA_rmaps_base_ranking",
-                              "OMPI_MCA_rmaps_base_n_per", "OMPI_MCA_rmaps_ppr",
-                              "OMPI_MCA_hwloc_base_binding_policy", "OMPI_MCA_hwloc_base_cpu",
-                              "OMPI_MCA_orte_default_hostfile", "OMPI_MCA_orte_tmpdir_base"})) {
-    return is_under_mpirun();
+  // They place the ranks, or change what is printed and where.
+  if (starts_with_any(
+          entry,
+          {"OMPI_MCA_rmaps_", "OMPI_MCA_hwloc_base_", "OMPI_MCA_iof_base_",
+           "OMPI_MCA_ras_base_display", "OMPI_MCA_orte_default_", "OMPI_MCA_orte_tmpdir_base",
+           "OMPI_MCA_orte_rankfile", "OMPI_MCA_orte_tag_output", "OMPI_MCA_orte_timestamp_output",
+           "OMPI_MCA_orte_xml_", "OMPI_MCA_orte_xterm", "OMPI_MCA_orte_output_filename",
+           "OMPI_MCA_orte_display_", "OMPI_MCA_orte_report_", "OMPI_MCA_orte_execute_quiet",
+           "OMPI_MCA_orte_enable_recovery", "OMPI_MCA_orte_max_restarts"})) {
+    // These two only allow more ranks, which the simulator's mpirun may need as well.
+    return is_under_mpirun() && !starts_with_any(entry, {"OMPI_MCA_rmaps_base_oversubscribe",
+                                                         "OMPI_MCA_hwloc_base_use_hwthreads"});
   }
   if (starts_with_any(entry, {"OMPI_MCA_ess=",
                               "OMPI_MCA_ess_base_jobid",
@@ -63,6 +70,17 @@ bool belongs_to_launcher(std::string_view entry) {
                                  "SLURM_PMI", "SLURM_CPU_BIND", "SLURM_MEM_BIND"});
 }
 
+/// Whether this process is one of several tasks in a Slurm job that has more than one node.
+bool shares_slurm_nodes() {
+  const auto text = [](const char* name, const char* otherwise) -> std::string_view {
+    const char* value = std::getenv(name);
+    return value != nullptr ? value : otherwise;
+  };
+  const char* tasks = is_under_mpirun() ? "OMPI_COMM_WORLD_SIZE" : "SLURM_STEP_NUM_TASKS";
+  return !text("SLURM_NODELIST", "").empty() && text("SLURM_JOB_NUM_NODES", "") != "1" &&
+         text(tasks, "1") != "1";
+}
+
 }  // namespace
 
 std::vector<std::string> inherited_environment() {
@@ -70,12 +88,17 @@ std::vector<std::string> inherited_environment() {
   for (char** entry = environ; *entry != nullptr; ++entry) {
     if (!belongs_to_launcher(*entry)) entries.emplace_back(*entry);
   }
+  const auto add_unless_set = [&](const std::string& name, const char* value) {
+    const auto is_it = [&](const std::string& entry) { return entry.starts_with(name + "="); };
+    if (std::ranges::none_of(entries, is_it)) entries.push_back(name + "=" + value);
+  };
   // Each simulator's mpirun believes itself alone, and would bind its ranks to the first cores.
-  for (const std::string name :
-       {"OMPI_MCA_hwloc_base_binding_policy=", "PRTE_MCA_hwloc_default_binding_policy="}) {
-    if (std::none_of(entries.begin(), entries.end(),
-                     [&](const std::string& entry) { return entry.starts_with(name); })) {
-      entries.push_back(name + "none");
+  add_unless_set("OMPI_MCA_hwloc_base_binding_policy", "none");
+  add_unless_set("PRTE_MCA_hwloc_default_binding_policy", "none");
+  // It would also start daemons on all of the job's nodes, which kbo's other ranks occupy.
+  if (shares_slurm_nodes()) {
+    for (const char* name : {"OMPI_MCA_ras", "OMPI_MCA_plm", "PRTE_MCA_ras", "PRTE_MCA_plm"}) {
+      add_unless_set(name, "^slurm");
     }
   }
   return entries;

@@ -68,6 +68,13 @@ def refusal(*arguments, status=2, **options):
     return messages[0]
 
 
+def preloading_other_locks():
+    """A value for LD_PRELOAD; other_locks.c says what it does."""
+    source = Path(__file__).with_name("other_locks.c")
+    subprocess.run(["cc", "-shared", "-fPIC", source, "-o", "other_locks.so", "-ldl"], check=True)
+    return os.path.abspath("other_locks.so")
+
+
 def wait_until(condition, what, pause=0.005, patience=90):
     """Returns the condition's first true value."""
     deadline = time.monotonic() + patience

@@ -1,5 +1,6 @@
 #include "parallel/launch.hpp"
 
+#include <fcntl.h>
 #include <fmt/core.h>
 #include <unistd.h>
 
@@ -10,6 +11,7 @@
 #include <cstdio>
 #include <cstdlib>
 #include <thread>
+#include <vector>
 
 #include "kbo/error.hpp"
 #include "parallel/fault.hpp"
@@ -39,6 +41,43 @@ std::int64_t number_in(const char* variable, std::int64_t otherwise) {
   return text == nullptr ? otherwise : parse_integer(text).value_or(otherwise);
 }
 
+bool is_in_environment(const char* variable) { return std::getenv(variable) != nullptr; }
+
+/// MPI reaches its launcher through PMIx or PMI. Under `srun --mpi=none` there is neither,
+/// and MPI_Init would abort with pages of text on every rank.
+bool can_reach_launcher() {
+  return std::ranges::any_of(
+      std::array{"PMIX_RANK", "PMI_RANK", "PMI_PORT", "OMPI_COMM_WORLD_SIZE"}, is_in_environment);
+}
+
+/// Whether `srun --pty` is above this process, and Slurm itself did not start it.
+bool is_below_pty() {
+  return is_in_environment("SLURM_PTY_PORT") && number_in("SLURM_TASK_PID", 0) != getpid() &&
+         !is_in_environment("OMPI_COMM_WORLD_SIZE") && !is_in_environment("MPI_LOCALNRANKS");
+}
+
+/// The shell of `srun -n 8 --pty bash` is the first of eight tasks, but a command that is typed
+/// there runs alone. A further srun hands SLURM_PTY_PORT on to its tasks, but not the terminal.
+bool is_typed_in_slurm_shell() {
+  if (!is_below_pty() || number_in("SLURM_PROCID", 0) != 0) return false;
+  if (!can_reach_launcher()) return true;
+  const int terminal = open("/dev/tty", O_RDONLY | O_CLOEXEC);
+  return terminal >= 0 && close(terminal) == 0;
+}
+
+/// Otherwise MPI would wait for the step's other tasks, also if only a plugin starts it.
+void leave_slurm_step() {
+  std::vector<std::string> names;
+  for (char** entry = environ; *entry != nullptr; ++entry) {
+    const std::string_view text = *entry;
+    if (text.starts_with("SLURM_STEP") || text.starts_with("PMI_") ||
+        (text.starts_with("PMIX_") && !text.starts_with("PMIX_MCA_"))) {
+      names.emplace_back(text.substr(0, text.find('=')));
+    }
+  }
+  for (const std::string& name : names) unsetenv(name.c_str());
+}
+
 /// The innermost launcher: `mpirun` may run inside a Slurm step.
 const LauncherVariables* find_launcher() {
   const auto* found = std::find_if(kLaunchers.begin(), kLaunchers.end(), [](const auto& launcher) {
@@ -56,14 +95,8 @@ std::int64_t launched_tasks() {
 /// The first task, or the second if the first may take itself to be alone.
 bool speaks_for_strays() {
   const LauncherVariables& launcher = *find_launcher();
-  return number_in(launcher.rank, 0) == (number_in(launcher.size, 1) > 1 ? 0 : 1);
-}
-
-/// MPI reaches its launcher through PMIx or PMI. Under `srun --mpi=none` there is neither,
-/// and MPI_Init would abort with pages of text on every rank.
-bool can_reach_launcher() {
-  return std::getenv("PMIX_RANK") != nullptr || std::getenv("PMI_RANK") != nullptr ||
-         std::getenv("PMI_PORT") != nullptr || std::getenv("OMPI_COMM_WORLD_SIZE") != nullptr;
+  return number_in(launcher.rank, 0) ==
+         (number_in(launcher.size, 1) > 1 && !is_below_pty() ? 0 : 1);
 }
 
 /// How long a failing rank waits for the others. Higher ranks wait longer, so that of several the
@@ -118,9 +151,12 @@ bool all_ranks_arrive(const Communicator& ranks) {
 
 }  // namespace
 
-bool MpiSession::has_launcher() { return find_launcher() != nullptr || can_reach_launcher(); }
+bool MpiSession::has_launcher() {
+  return !is_typed_in_slurm_shell() && (find_launcher() != nullptr || can_reach_launcher());
+}
 
 MpiSession::MpiSession() {
+  if (is_typed_in_slurm_shell()) leave_slurm_step();
   if (!kHasMpi || !can_reach_launcher()) return;
   // Before Open MPI 4.1.7, write data sieving can corrupt parallel HDF5 files without an error.
   setenv("OMPI_MCA_fbtl_posix_write_datasieving", "0", 0);

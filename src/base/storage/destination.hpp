@@ -1,5 +1,6 @@
 #pragma once
 
+#include <memory>
 #include <string>
 #include <string_view>
 #include <vector>
@@ -8,6 +9,8 @@
 #include "storage/disk.hpp"
 
 namespace kbo {
+
+class FileLock;
 
 /// Throws InputError, naming `option`, if the path's ending promises a table, text or an image.
 void check_hdf5_name(std::string_view option, const std::string& path);
@@ -33,7 +36,7 @@ class Destination {
               const Communicator& ranks, Writers writers = Writers::all_ranks);
   Destination(Destination&&) = default;
   Destination& operator=(Destination&&) = default;
-  ~Destination();
+  ~Destination() = default;
 
   /// Absolute, and the same on all ranks. Empty if nothing is claimed.
   [[nodiscard]] const std::string& path() const { return path_; }
@@ -42,7 +45,8 @@ class Destination {
   void claim(const std::string& given, bool may_replace);
 
   std::string path_;
-  DiskFile lock_;
+  /// Only the root has one.
+  std::shared_ptr<FileLock> lock_;
 };
 
 }  // namespace kbo

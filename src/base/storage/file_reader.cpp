@@ -1,12 +1,15 @@
 #include "storage/file_reader.hpp"
 
+#include <fcntl.h>
 #include <fmt/core.h>
+#include <sys/stat.h>
 
 #include <algorithm>
 #include <cstring>
 
 #include "parallel/fault.hpp"
 #include "storage/disk.hpp"
+#include "storage/file_lock.hpp"
 #include "storage/handle.hpp"
 #include "storage/verification.hpp"
 #include "support/text.hpp"
@@ -57,6 +60,14 @@ void check_origin(const std::string& path, const std::optional<Attribute>& forma
         fmt::format("{} has format version {}, but this kbo reads up to {}; use a newer kbo",
                     quoted_path(path), *number, kFormatVersion));
   }
+}
+
+/// Empty if there is no such file. Opening it makes an NFS client ask its server.
+std::string stamp_of(const std::string& path) {
+  const DiskFile file(open(path.c_str(), O_RDONLY | O_NONBLOCK | O_CLOEXEC));
+  struct stat status {};
+  if (fstat(file.descriptor(), &status) != 0) return "";
+  return fmt::format("{} {} {}", status.st_ino, status.st_size, status.st_mtime);
 }
 
 }  // namespace
@@ -157,13 +168,24 @@ std::string Checkpoint::locate(const std::string& stored) const {
   return path.substr(0, path.rfind('/') + 1) + stored;
 }
 
+void Checkpoint::check_is_latest(const Communicator& ranks) const {
+  on_root(ranks, [&] {
+    if (stamp_of(path) == stamp) return;
+    throw InputError(quoted_path(path) +
+                     " was written by another kbo job while this one started; resume it again");
+  });
+}
+
 Checkpoint open_checkpoint(const std::string& path, const Communicator& ranks) {
   const std::string resolved = ranks.broadcast(resolve_path(path));
+  // A job that is about to end will write the file once more.
+  if (ranks.is_root()) FileLock::wait_for_release(resolved);
+  const std::string stamp = ranks.broadcast(ranks.is_root() ? stamp_of(resolved) : "");
   try {
-    return {resolved, FileReader(ranks.broadcast(path), ranks), ""};
+    return {resolved, FileReader(ranks.broadcast(path), ranks), "", stamp};
   } catch (const DamagedFile& damage) {
     try {
-      return {resolved, FileReader(previous_path(resolved), ranks), damage.what()};
+      return {resolved, FileReader(previous_path(resolved), ranks), damage.what(), stamp};
     } catch (const InputError&) {
       throw DamagedFile(damage);
     }

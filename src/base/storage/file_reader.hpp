@@ -73,12 +73,18 @@ struct Checkpoint {
   /// Where a path from path_to_store() leads now that the file may have been moved or renamed.
   [[nodiscard]] std::string locate(const std::string& stored) const;
 
+  /// Collective, for a job that has now claimed its files. Throws InputError if another job has
+  /// written `path` since it was opened.
+  void check_is_latest(const Communicator& ranks) const;
+
   /// The file that was asked for, with links resolved, and where later checkpoints belong.
   std::string path;
   /// That file, or its predecessor.
   FileReader file;
   /// What is wrong with `path`; empty if `file` is that file.
   std::string damage;
+  /// Tells the file that was at `path` from any later one.
+  std::string stamp{};
 };
 
 /// Collective: opens `path` or, if that is damaged, a sound previous_path().
