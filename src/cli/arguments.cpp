@@ -81,12 +81,66 @@ void check_has_value(const po::option& word) {
                                word.string_key, in_quotes(value), value));
 }
 
-/// A later source replaces all of an option's values in the earlier ones.
-void override_with(std::vector<Assignment>& all, const std::vector<Assignment>& later) {
-  std::set<std::string> names;
-  for (const Assignment& assignment : later) names.insert(assignment.name);
-  std::erase_if(all, [&](const Assignment& earlier) { return names.contains(earlier.name); });
-  all.insert(all.end(), later.begin(), later.end());
+/// What identifies an entry of a list: NAME where the option's values start with one, as in
+/// NAME=RANGE or NAME[@FILE]=PATTERN, and otherwise all of its text.
+std::string_view name_of_entry(const Option& option, std::string_view value) {
+  const bool is_named =
+      option.placeholder.starts_with("NAME") && option.placeholder.find('=') != std::string::npos;
+  return trim(is_named ? value.substr(0, value.find_first_of("=@")) : value);
+}
+
+auto find_entry(auto& assignments, const Option& option, std::string_view value) {
+  return std::ranges::find_if(assignments, [&](const Assignment& other) {
+    return other.name == option.name &&
+           name_of_entry(option, other.value) == name_of_entry(option, value);
+  });
+}
+
+/// Empty if `later` leaves the option's list alone, or states each of its entries again.
+std::string dropped_entries(const Option& option, const std::vector<Assignment>& earlier,
+                            const std::vector<Assignment>& later) {
+  constexpr std::size_t kMostShown = 4;
+  const auto replacement = std::ranges::find(later, option.name, &Assignment::name);
+  if (!option.repeatable || replacement == later.end()) return "";
+  // One data file or column in place of another is what the user means.
+  if (option.clear && std::ranges::count(earlier, option.name, &Assignment::name) == 1) return "";
+  std::vector<std::string> dropped;
+  std::size_t count = 0;
+  for (const Assignment& entry : earlier) {
+    if (entry.name != option.name || find_entry(later, option, entry.value) != later.end())
+      continue;
+    if (++count > kMostShown) continue;
+    dropped.push_back(fmt::format("{} ({})", in_quotes(entry.value), entry.origin));
+  }
+  if (count == 0) return "";
+  return fmt::format(
+      "{} replaces the config's whole list, and so drops {}{}; --add {} would keep {}",
+      replacement->origin.empty() ? "--" + option.name : replacement->origin, join(dropped, ", "),
+      count > kMostShown ? fmt::format(" and {} more", count - kMostShown) : "",
+      in_quotes(option.name + "=" + replacement->value), count == 1 ? "it" : "them");
+}
+
+void add_entry(std::vector<Assignment>& all, const Assignment& addition, const Options& options) {
+  const std::string origin = addition.origin.empty() ? "--add" : addition.origin;
+  const std::size_t mark = addition.value.find('=');
+  std::string key = lower_case(trim(addition.value.substr(0, mark)));
+  std::ranges::replace(key, '_', '-');
+  const Option* option = options.find(key);
+  if (mark == std::string::npos || option == nullptr || !option->repeatable) {
+    std::vector<std::string> lists;
+    for (const Option& other : options.all()) {
+      if (other.repeatable) lists.push_back(other.name);
+    }
+    throw InputError(fmt::format("{}add takes KEY=VALUE, where KEY is a list ({}), got {}",
+                                 addition.origin.empty() ? "--" : origin + ": ",
+                                 lists.empty() ? "this command has none" : join(lists, ", "),
+                                 in_quotes(addition.value)));
+  }
+  const Assignment entry{key, std::string(trim(std::string_view(addition.value).substr(mark + 1))),
+                         origin};
+  // The order of variables and outputs has a meaning, so a replacement keeps its place.
+  const auto earlier = find_entry(all, *option, entry.value);
+  (earlier == all.end() ? all.emplace_back() : *earlier) = entry;
 }
 
 std::vector<Assignment> read_config(const std::string& path, const Options& options,
@@ -107,8 +161,37 @@ std::vector<std::string> results_among(const std::vector<Assignment>& assignment
 
 }  // namespace
 
-Arguments read_arguments(const std::vector<std::string>& words, const Options& options,
+Options with_add_option(Options options) {
+  Option add;
+  add.name = "add";
+  add.repeatable = true;
+  options.mention(std::move(add));
+  return options;
+}
+
+std::vector<std::string> override_with(std::vector<Assignment>& all,
+                                       const std::vector<Assignment>& later,
+                                       const Options& options) {
+  std::vector<std::string> warnings;
+  for (const Option& option : options.all()) {
+    if (std::ranges::count(later, option.name, &Assignment::name) == 0) continue;
+    if (std::string text = dropped_entries(option, all, later); !text.empty()) {
+      warnings.push_back(std::move(text));
+    }
+    std::erase_if(all, [&](const Assignment& earlier) { return earlier.name == option.name; });
+  }
+  for (const Assignment& assignment : later) {
+    if (assignment.name != "add") all.push_back(assignment);
+  }
+  for (const Assignment& assignment : later) {
+    if (assignment.name == "add") add_entry(all, assignment, options);
+  }
+  return warnings;
+}
+
+Arguments read_arguments(const std::vector<std::string>& words, const Options& own_options,
                          const Communicator& ranks) {
+  const Options options = with_add_option(own_options);
   Arguments arguments;
   const std::vector<po::option> parsed = split_words(words, options);
   for (const po::option& word : parsed) arguments.wants_help |= word.string_key == "help";
@@ -116,6 +199,11 @@ Arguments read_arguments(const std::vector<std::string>& words, const Options& o
 
   std::vector<Assignment> command_line;
   std::vector<std::string> configs;
+  const auto take = [&](const std::vector<Assignment>& source) {
+    for (std::string& warning : override_with(arguments.assignments, source, own_options)) {
+      arguments.warnings.push_back(std::move(warning));
+    }
+  };
   for (const po::option& word : parsed) {
     if (word.unregistered) refuse_unknown(word.original_tokens.at(0), options);
     if (word.string_key.empty()) {
@@ -125,7 +213,7 @@ Arguments read_arguments(const std::vector<std::string>& words, const Options& o
     check_has_value(word);
     if (word.string_key == "config") {
       configs.push_back(word.value[0]);
-      override_with(arguments.assignments, read_config(word.value[0], options, ranks));
+      take(read_config(word.value[0], options, ranks));
     } else if (options.at(word.string_key).repeatable) {
       command_line.push_back({word.string_key, word.value[0], ""});
     } else {
@@ -134,10 +222,10 @@ Arguments read_arguments(const std::vector<std::string>& words, const Options& o
           std::ranges::count(command_line, "known", &Assignment::name) > 0) {
         throw InputError("--known takes one file; join the tables below one header");
       }
-      override_with(command_line, {{word.string_key, word.value[0], ""}});
+      override_with(command_line, {{word.string_key, word.value[0], ""}}, own_options);
     }
   }
-  override_with(arguments.assignments, command_line);
+  take(command_line);
   if (configs.empty()) return arguments;
   on_root(ranks, [&] { check_spares(configs, results_among(arguments.assignments)); });
   return arguments;

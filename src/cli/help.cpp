@@ -80,8 +80,12 @@ std::string command_help(const CommandEntry& command, const Options& options) {
     }
   }
   text += "\nGeneral:\n" +
-          entry("--config FILE", "read options from lines 'name = value'; the command line wins") +
-          entry("-h, --help", "print this help");
+          entry("--config FILE", "read options from lines 'name = value'; the command line wins");
+  if (std::ranges::any_of(options.all(), &Option::repeatable)) {
+    text += entry("--add KEY=VALUE",
+                  "add to a list of the config, or replace its entry of the same name");
+  }
+  text += entry("-h, --help", "print this help");
   if (!command.examples.empty()) text += "\nExamples:\n";
   for (const std::string_view line : split(command.examples, '\n')) {
     if (!trim(line).empty()) text += fmt::format("  {}\n", trim(line));

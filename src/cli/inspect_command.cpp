@@ -3,6 +3,7 @@
 #include "api/run/evaluations.hpp"
 #include "api/run/run_store.hpp"
 #include "cli/command.hpp"
+#include "cli/portable_config.hpp"
 #include "cli/printing.hpp"
 #include "cli/signals.hpp"
 #include "parallel/fault.hpp"
@@ -59,15 +60,19 @@ class InspectCommand : public Command {
     Options options;
     command->declare(options);
     read_settings(file, options);
-    const std::string config = fmt::format("# Settings for: kbo {} --config FILE\n{}", owner.name,
-                                           format_config(options, repeats_the_job));
-    if (prints_config_) return print(config);
+    const std::string heading = fmt::format("# Settings for: kbo {} --config FILE\n", owner.name);
+    if (prints_config_) {
+      std::vector<std::string> remarks;
+      print(heading + portable_config(options, repeats_the_job, file.path(), remarks));
+      for (const std::string& text : remarks) remark("warning: " + text);
+      return;
+    }
     if (call.json) return command->inspect(call, file);
     print(fmt::format("{}: a {} from kbo {}, format {}, checksums correct\n\n", file.path(),
                       file.kind(), file.get<std::string>("/", "kbo_version"),
                       file.get<std::int64_t>("/", "format_version")));
     command->inspect(call, file);
-    print("\n" + config);
+    print("\n" + heading + format_config(options, repeats_the_job));
   }
 
   bool prints_config_ = false;

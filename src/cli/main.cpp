@@ -60,6 +60,9 @@ int run_command(const KnownCommand& known, const std::vector<std::string>& words
     if (call.ranks.is_root()) print(command_help(known, all));
     return 0;
   }
+  for (const std::string& warning : arguments.warnings) {
+    if (call.ranks.is_root()) remark("warning: " + warning);
+  }
   command->reconcile(arguments.assignments);
   assign_all(all, arguments.assignments);
   check_operands(known, arguments.operands);

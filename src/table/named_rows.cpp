@@ -33,6 +33,23 @@ void for_each_named_row(std::string_view text, const Header& header, Visit visit
   }
 }
 
+/// Undoes what CsvWriter does to a word. `cell` is a trimmed part of `text`.
+std::string word_in(std::string_view cell, std::string_view text) {
+  if (cell.empty()) return "";
+  const auto start = static_cast<std::size_t>(cell.data() - text.data());
+  const std::size_t open = text.find_last_not_of(' ', start - 1);
+  const std::size_t close = text.find_first_not_of(' ', start + cell.size());
+  if (open < start && close < text.size() && text[open] == '"' && text[close] == '"') {
+    cell = text.substr(open + 1, close - open - 1);
+  }
+  const std::size_t marks = cell.find_first_not_of('\'');
+  const bool is_marked =
+      marks > 0 && marks < cell.size() && cell.find_first_of("=+-@\t\r") == marks;
+  std::string word(cell.substr(is_marked ? 1 : 0));
+  for (std::size_t at = 0; (at = word.find("\"\"", at)) != std::string::npos;) word.erase(at++, 1);
+  return word;
+}
+
 }  // namespace
 
 std::vector<std::string> read_named_rows(const std::string& path,
@@ -61,11 +78,7 @@ std::vector<std::string> read_named_rows(const std::string& path,
       const std::string_view cell = cells[k];
       named.numbers[k] = std::numeric_limits<double>::quiet_NaN();
       if (has_words[k]) {
-        const bool is_marked = cell.starts_with('\'') && cell.find_first_of("=+-@") == 1;
-        named.texts[k] = cell.substr(is_marked ? 1 : 0);
-        for (std::size_t at = 0; (at = named.texts[k].find("\"\"", at)) != std::string::npos;) {
-          named.texts[k].erase(at++, 1);
-        }
+        named.texts[k] = word_in(cell, text);
         continue;
       }
       std::optional<double> number = has_commas ? std::nullopt : parse_real(cell);

@@ -34,12 +34,11 @@ std::vector<std::string> columns_of(const Problem& problem, const Records& recor
 /// A word's place in its variable's list; NaN if it is not there.
 double place_of(const Variable& variable, std::string_view word) {
   auto found = std::ranges::find(variable.words, word);
-  // A spreadsheet may have changed its case, or made 7 of 007. A table keeps neither
-  // spaces around a word, nor the apostrophe of one such as '=x.
+  // A spreadsheet may have changed its case, made 7 of 007, or dropped spaces or an apostrophe.
   const std::optional<double> number = parse_real(word);
   const auto is_alike = [&](const std::string& own) {
-    if (own.starts_with('\'') && own.substr(1) == word) return true;
-    return lower_case(trim(own)) == lower_case(word) || (number && parse_real(own) == number);
+    return lower_case(trim(own)) == lower_case(trim(word)) || own == "'" + std::string(word) ||
+           (number && parse_real(own) == number);
   };
   if (found == variable.words.end() && std::ranges::count_if(variable.words, is_alike) == 1) {
     found = std::ranges::find_if(variable.words, is_alike);

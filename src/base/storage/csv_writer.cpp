@@ -18,8 +18,13 @@ namespace kbo {
 void CsvWriter::text(std::string_view bytes) {
   const std::string value = as_utf8(bytes);
   // A spreadsheet would run a field that starts like a formula; an apostrophe marks it as text.
-  const bool is_formula = value.find_first_of("=+-@\t\r") == 0 && !parse_real(value);
-  if (!is_formula && value.find_first_of(",;\"\t\r\n") == std::string_view::npos) {
+  // A reader takes one apostrophe off, so text that has such a mark already gets another.
+  const std::size_t start = value.find_first_not_of('\'');
+  const bool is_formula =
+      start < value.size() && value.find_first_of("=+-@\t\r") == start && !parse_real(value);
+  // Readers strip spaces and apostrophes from around a field without quotes.
+  const bool has_edges = start != 0 ? !value.empty() : trim(value) != value;
+  if (!is_formula && !has_edges && value.find_first_of(",;\"\t\r\n") == std::string_view::npos) {
     return field(value);
   }
   std::string quoted = is_formula ? "\"'" : "\"";

@@ -34,7 +34,7 @@ def _column(fields: Sequence[str]) -> NDArray[Any]:
     with suppress(ValueError):
         return np.array([float(field or "nan") for field in fields])
     # An apostrophe keeps a spreadsheet from running text that looks like a formula.
-    return np.array([re.sub(r"^'(?=[-=+@\t\r])", "", field) for field in fields])
+    return np.array([re.sub(r"^'(?='*[-=+@\t\r])", "", field) for field in fields])
 
 
 def _table(text: str) -> Columns:
