@@ -68,15 +68,17 @@ class PestProtocol : public Protocol {
 
   void ask(Child& child, const ProgramCall& /*task*/) override { child.close_input(); }
 
-  std::optional<Answer> listen(Child& child, const ProgramCall& /*task*/,
-                               double /*seconds*/) override {
+  std::optional<Answer> listen(Child& child, const ProgramCall& task, double /*seconds*/) override {
     while (child.take_line()) {
     }
     const std::optional<ExitStatus>& ending = child.ending();
     if (!ending) return std::nullopt;
     if (ending->status != 0 || ending->signal != 0) return answer_from(simulator(), *ending);
     try {
-      return Answer{pest_->read_outputs(folder_)};
+      Answer answer;
+      if (task.is_inspected) answer.sources.resize(pest_->control().observations.size());
+      answer.outputs = pest_->read_outputs(folder_, answer.sources);
+      return answer;
     } catch (const Error& error) {
       Answer answer = no_answer(
           simulator(), fmt::format("left an output that cannot be read: {}", error.what()));

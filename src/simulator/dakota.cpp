@@ -8,6 +8,7 @@
 #include <map>
 #include <numeric>
 #include <set>
+#include <sstream>
 #include <utility>
 
 #include "simulator/child.hpp"
@@ -110,8 +111,10 @@ std::string parameters_of(const Simulator& simulator, const ProgramCall& task) {
 struct DakotaResults {
   std::string text;
   std::vector<double> values;
-  /// Without labels that repeat, since those tell nothing.
-  std::map<std::string, double> by_label;
+  /// One for each value.
+  std::vector<OutputLine> lines;
+  /// The values' places, without labels that repeat, since those tell nothing.
+  std::map<std::string, std::size_t> by_label;
   /// A word that is neither a value nor a value's label.
   std::string stray;
 };
@@ -120,13 +123,24 @@ DakotaResults results_in(std::istream& stream) {
   DakotaResults results;
   bool may_be_label = false;
   std::set<std::string> repeated;
-  for (std::string word; stream >> word && !word.starts_with('[');) {
+  std::size_t number = 0;
+  std::string line;
+  std::istringstream words;
+  for (std::string word;;) {
+    if (!(words >> word)) {
+      if (!std::getline(stream, line)) break;
+      ++number;
+      words = std::istringstream(line);
+      continue;
+    }
+    if (word.starts_with('[')) break;
     results.text += results.text.empty() ? word : " " + word;
     if (const std::optional<double> value = parse_real(word)) {
       results.values.push_back(*value);
+      results.lines.push_back(output_line(number, line));
       may_be_label = true;
     } else if (std::exchange(may_be_label, false)) {
-      if (!results.by_label.emplace(word, results.values.back()).second) repeated.insert(word);
+      if (!results.by_label.emplace(word, results.values.size() - 1).second) repeated.insert(word);
     } else if (results.stray.empty()) {
       results.stray = word;
     }
@@ -191,28 +205,31 @@ class Dakota : public Protocol {
                        fmt::format("wrote {} in {}, where a number or its label was expected",
                                    in_quotes(results.stray), kDakotaResults));
     }
-    std::vector<double>& values = results.values;
+    const std::vector<double>& values = results.values;
     if (is_lone_nan(values)) return {};
     if (values.size() != simulator().outputs) {
       return miscounted(simulator(), task, results.text, values.size(), simulator().outputs);
     }
     const std::vector<std::string> names = function_names(simulator());
     const auto is_label = [&](const std::string& name) { return results.by_label.contains(name); };
-    if (std::all_of(names.begin(), names.end(), is_label)) {
-      for (std::size_t i = 0; i < names.size(); ++i) values[i] = results.by_label[names[i]];
-    }
-    for (std::size_t i = 0; i < names.size(); ++i) {
-      if (!is_label(names[i]) || !(std::abs(results.by_label[names[i]] - values[i]) > 0.0))
+    const bool has_all_labels = std::ranges::all_of(names, is_label);
+    for (std::size_t i = 0; !has_all_labels && i < names.size(); ++i) {
+      if (!is_label(names[i]) || !(std::abs(values[results.by_label[names[i]]] - values[i]) > 0.0))
         continue;
       return no_answer(simulator(),
                        fmt::format("labelled another result than number {} as {}; give --returns "
                                    "all of its labels, or their order",
                                    i + 1, in_quotes(names[i])));
     }
-    std::rotate(values.begin(),
-                values.end() - static_cast<std::ptrdiff_t>(simulator().named_outputs),
-                values.end());
-    return {std::move(values)};
+    Answer answer;
+    for (std::size_t j = 0; j < names.size(); ++j) {
+      // The file has the named outputs last.
+      const std::size_t i = (j + names.size() - simulator().named_outputs) % names.size();
+      const std::size_t place = has_all_labels ? results.by_label[names[i]] : i;
+      answer.outputs.push_back(values[place]);
+      answer.sources.push_back({kDakotaResults, results.lines[place]});
+    }
+    return answer;
   }
 
   std::filesystem::path results_;

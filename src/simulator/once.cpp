@@ -18,19 +18,24 @@ namespace {
 /// The numbers with which a program's output ends.
 class LastNumbers {
  public:
-  explicit LastNumbers(std::size_t wanted) : wanted_(wanted) {}
+  LastNumbers(std::size_t wanted, bool keeps_sources)
+      : wanted_(wanted), keeps_sources_(keeps_sources) {}
 
-  void take(std::string line) {
+  void take(std::string line, std::size_t number) {
     of_line_ = numbers_in(line).value_or(std::vector<double>());
     line_ = std::move(line);
+    number_ = number;
     if (of_line_.empty()) {
       of_lines_.clear();
+      sources_.clear();
       lines_ = count_ = 0;
       return;
     }
     ++lines_;
     count_ += of_line_.size();
-    if (count_ <= wanted_) of_lines_.insert(of_lines_.end(), of_line_.begin(), of_line_.end());
+    if (count_ > wanted_) return;
+    of_lines_.insert(of_lines_.end(), of_line_.begin(), of_line_.end());
+    if (keeps_sources_) sources_.resize(count_, output_line(number, line_));
   }
 
   /// How many lines of numbers there are at the end, and how many numbers in them.
@@ -43,9 +48,17 @@ class LastNumbers {
     return count_ == wanted_ ? of_lines_ : of_line_;
   }
 
+  /// The line of one of those numbers.
+  [[nodiscard]] OutputLine line_of(std::size_t i) const {
+    return count_ == wanted_ ? sources_.at(i) : output_line(number_, line_);
+  }
+
  private:
   std::size_t wanted_;
+  bool keeps_sources_;
+  std::vector<OutputLine> sources_;
   std::string line_;
+  std::size_t number_ = 0;
   std::vector<double> of_line_;
   std::vector<double> of_lines_;
   std::size_t lines_ = 0;
@@ -72,7 +85,7 @@ class Once : public Protocol {
       keeps_printed_ |= table.file.empty();
       if (!table.file.empty()) tables_.try_emplace(table.file, folder / table.file);
     }
-    last_ = LastNumbers(unlabelled());
+    last_ = LastNumbers(unlabelled(), task.is_inspected);
     return words_of(simulator(), task);
   }
 
@@ -83,14 +96,14 @@ class Once : public Protocol {
       line = without_colours(std::move(*line));
       search("", *line, child.line_number());
       if (keeps_printed_ && printed_.size() <= kLargestDataFile) printed_.append(*line) += '\n';
-      if (unlabelled() > 0) last_.take(std::move(*line));
+      if (unlabelled() > 0) last_.take(std::move(*line), child.line_number());
     }
     const std::optional<ExitStatus>& ending = child.ending();
     if (!ending) return std::nullopt;
     if (ending->status != 0 || ending->signal != 0) return answer_from(simulator(), *ending);
     Answer answer = read_outputs(task);
     answer.is_unreadable = answer.failure.is_breakdown;
-    for (const ReadingSearch& search : searches_) answer.sources.push_back(search.source());
+    if (task.is_inspected && !answer.outputs.empty()) answer.sources = sources();
     if (!answer.is_unreadable) answer.doubt = doubt_about_blocks();
     return answer;
   }
@@ -154,6 +167,20 @@ class Once : public Protocol {
     return answer;
   }
 
+  [[nodiscard]] std::vector<OutputSource> sources() const {
+    std::vector<OutputSource> all(searches_.size() + unlabelled());
+    for (std::size_t i = 0; i < searches_.size(); ++i) {
+      all[simulator().readings[i].output] = searches_[i].source();
+    }
+    std::size_t next = 0;
+    for (OutputSource& source : all) {
+      if (source.line.number == 0) source.line = last_.line_of(next++);
+    }
+    const std::vector<OutputSource> predicted = sources_of(simulator().predictions);
+    all.insert(all.end(), predicted.begin(), predicted.end());
+    return all;
+  }
+
   [[nodiscard]] Answer without_numbers(const ProgramCall& task) const {
     if (last_.line().empty()) return answer_from(simulator(), ExitStatus{});
     if (last_.count() == 0) {
@@ -202,7 +229,7 @@ class Once : public Protocol {
   std::string printed_;
   /// One for each reading.
   std::vector<ReadingSearch> searches_;
-  LastNumbers last_{0};
+  LastNumbers last_{0, false};
 };
 
 }  // namespace

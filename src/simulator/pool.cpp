@@ -51,7 +51,7 @@ void see_off(std::vector<Child*> children, double seconds) {
   }
 }
 
-class Pool : public Workers {
+class Pool : public ProgramWorkers {
  public:
   Pool(std::shared_ptr<const Simulator> simulator, const SlotRange& range)
       : state_(std::move(simulator), range) {
@@ -84,6 +84,10 @@ class Pool : public Workers {
       const bool has_news = replies.size() > known || !state_.warnings.empty();
       if (has_news || waited.seconds() >= seconds) return;
     }
+  }
+
+  void inspect(std::map<Key, Inspection>& inspections) override {
+    state_.inspections = &inspections;
   }
 
   void cancel() override {

@@ -326,4 +326,23 @@ std::vector<double> read_predictions(
   return values;
 }
 
+std::vector<OutputSource> sources_of(const Predictions& predictions) {
+  std::vector<OutputSource> sources(predictions.count);
+  for (const PredictedSeries& series : predictions.series) {
+    std::vector<std::string> files;
+    for (std::size_t index = 0; index < predictions.tables.size(); ++index) {
+      const PredictionTable& table = predictions.tables[index];
+      if (series.table ? series.table == index : table.series.empty()) files.push_back(table.file);
+    }
+    for (const auto& [position, place] : series.points) {
+      sources[place].file = join(files, " or ");
+      sources[place].line.text =
+          predictions.match.name.empty()
+              ? fmt::format("{}, row {}", series.name, position + 1)
+              : fmt::format("{}, interpolated on {}", series.name, predictions.match.name);
+    }
+  }
+  return sources;
+}
+
 }  // namespace kbo

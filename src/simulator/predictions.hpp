@@ -7,6 +7,7 @@
 #include <string_view>
 #include <vector>
 
+#include "simulator/reading.hpp"
 #include "table/table.hpp"
 
 // Predictions for observed series, from the tables that a simulator writes.
@@ -70,5 +71,8 @@ struct Predictions {
 /// InputError, with the cause, unless the tables give all predictions.
 std::vector<double> read_predictions(
     const Predictions& predictions, const std::function<std::string(const std::string&)>& bytes_of);
+
+/// For each prediction: its table, and in place of a line the series and how it is taken from that.
+std::vector<OutputSource> sources_of(const Predictions& predictions);
 
 }  // namespace kbo

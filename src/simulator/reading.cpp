@@ -121,6 +121,10 @@ Reading parse_reading(std::string_view text) {
           std::move(headings), Pattern(rest),     reduction};
 }
 
+OutputLine output_line(std::size_t number, std::string_view text) {
+  return {number, std::string(trim(text.substr(0, kShownBytes)))};
+}
+
 ReadingSearch::ReadingSearch(const Reading& reading) : reading_(&reading) {
   const bool is_next_number =
       reading.reduction == Reduction::last && reading.pattern.text() == "{}";
@@ -260,7 +264,7 @@ void ReadingSearch::add(const Pattern::Match& match) {
                         (reduction == Reduction::min ? number < *value_ : number > *value_);
   if (!replaces) return;
   value_ = number;
-  source_.line = {number_, std::string(trim(line_.substr(0, kShownBytes)))};
+  source_.line = output_line(number_, line_);
 }
 
 std::optional<double> ReadingSearch::value() const {

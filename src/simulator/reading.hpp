@@ -49,6 +49,8 @@ struct OutputLine {
   std::string text{};
 };
 
+OutputLine output_line(std::size_t number, std::string_view text);
+
 /// Where an output was found.
 struct OutputSource {
   /// Empty for standard output.

@@ -14,6 +14,13 @@
 #include "support/text.hpp"
 
 namespace kbo {
+namespace {
+
+// The shell has two statuses of its own for a program that it cannot run.
+constexpr const char* kMeaningOf127 = " (a program was not found)";
+constexpr const char* kMeaningOf126 = " (a program cannot be run; is it executable?)";
+
+}  // namespace
 
 std::vector<std::string> words_of(const Simulator& simulator, const ProgramCall& task) {
   std::vector<std::string> words;
@@ -56,11 +63,15 @@ Answer answer_from(const Simulator& simulator, const ExitStatus& ending) {
     return answer;
   }
   if (ending.status == 0) return no_answer(simulator, "exited without printing a value");
-  // The shell has two statuses of its own for a program that it cannot run.
-  const char* meaning = ending.status == 127   ? " (a program was not found)"
-                        : ending.status == 126 ? " (a program cannot be run; is it executable?)"
+  const char* meaning = ending.status == 127   ? kMeaningOf127
+                        : ending.status == 126 ? kMeaningOf126
                                                : "";
   return no_answer(simulator, fmt::format("exited with status {}{}", ending.status, meaning));
+}
+
+bool is_missing_program(std::string_view cause) {
+  return cause.find(kMeaningOf127) != std::string_view::npos ||
+         cause.find(kMeaningOf126) != std::string_view::npos;
 }
 
 std::string last_lines_of(const Transcript& transcript) {

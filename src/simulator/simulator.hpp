@@ -101,6 +101,8 @@ struct ProgramCall {
   std::vector<double> point;
   /// The slot's number in the whole farm.
   std::size_t worker = 0;
+  /// The answer should have its sources.
+  bool is_inspected = false;
 };
 
 /// How one attempt at a task came out.
@@ -116,7 +118,7 @@ struct Answer {
   bool is_unreadable = false;
   /// A plugin returned a status or threw, and is still there.
   bool is_refusal = false;
-  /// One for each of the simulator's readings, if the program ended well.
+  /// By output, as far as they are known.
   std::vector<OutputSource> sources{};
   /// A doubt about the outputs. A run reports only the first.
   std::optional<Warning> doubt{};
@@ -168,6 +170,9 @@ Answer no_answer(const Simulator& simulator, std::string_view what);
 
 /// For a process that ended badly, or without an answer.
 Answer answer_from(const Simulator& simulator, const ExitStatus& ending);
+
+/// Whether such an answer's cause is that the shell found no program, or could not run it.
+bool is_missing_program(std::string_view cause);
 
 /// Continues a failure's cause with the last lines that the program printed, if there are any.
 std::string last_lines_of(const Transcript& transcript);

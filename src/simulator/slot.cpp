@@ -54,6 +54,7 @@ Slot::Slot(PoolState& pool, std::size_t number)
 
 void Slot::start(Key key, std::span<const double> point) {
   task_.key = key;
+  task_.is_inspected = pool_->inspections != nullptr && key == 0;
   task_.point.assign(point.begin(), point.end());
   attempts_ = Attempts(simulator_->limits);
   attempt();
@@ -73,6 +74,10 @@ std::optional<Reply> Slot::advance() {
     if (!answer) return std::nullopt;
     answer_ = std::move(*answer);
     answer_seconds_ = in_state_.seconds();
+    if (folder_watch_) {
+      (*pool_->inspections)[task_.key].failure =
+          is_failed(answer_.outputs) ? answer_.failure.cause : "";
+    }
     if (protocol_->keeps_process() && !answer_.failure.is_breakdown) return conclude();
     child_->terminate();
     enter(State::ending, kGrace);
@@ -123,8 +128,13 @@ void Slot::launch() {
                     is_lasting ? fmt::format("worker{}", task_.worker) : std::to_string(task_.key));
   }
   const std::filesystem::path& folder = folder_ ? folder_->path() : simulator_->home;
+  if (task_.is_inspected) {
+    (*pool_->inspections)[0] = {.folder = folder, .has_fresh_folder = folder_.has_value()};
+    folder_watch_.emplace(folder);
+  }
   Script script{simulator_->script, protocol_->prepare(task_, folder), folder,
                 simulator_->environment};
+  if (folder_watch_) folder_watch_->add_written((*pool_->inspections)[0].files, true);
   const JobPlace place = job_place();
   script.variables.insert(
       script.variables.end(),
@@ -133,8 +143,9 @@ void Slot::launch() {
        fmt::format("KBO_FOLDER={}", simulator_->home.native()),
        fmt::format("KBO_SEED={}", evaluation_seed(simulator_->seed, task_.key))});
   if (!is_lasting) script.variables.push_back(fmt::format("KBO_EVALUATION={}", task_.key));
-  child_ = std::make_unique<Child>(pool_->shell, number_, script,
-                                   !is_lasting || (folder_ && simulator_->keep != Keep::none));
+  child_ = std::make_unique<Child>(
+      pool_->shell, number_, script,
+      !is_lasting || folder_watch_ || (folder_ && simulator_->keep != Keep::none));
 }
 
 std::optional<Answer> Slot::listen() {
@@ -156,6 +167,7 @@ std::optional<Reply> Slot::conclude() {
     attempt();
     return std::nullopt;
   }
+  if (folder_watch_) finish_inspection();
   report(child_ ? "" : settle_folder(has_failed) + "; ");
   state_ = State::free;
   return Reply{number_, std::move(answer_.outputs), std::move(answer_.failure)};
@@ -167,11 +179,12 @@ std::string Slot::settle_folder(bool has_failed) {
   // The user is sent to look at the first unreadable output, however many others have failed.
   const bool is_first = answer_.is_unreadable && !pool_->has_reported_unreadable;
   std::size_t& room = pool_->room_for_failures;
-  const bool is_kept = simulator_->keep == Keep::all ||
+  const bool is_kept = std::exchange(must_keep_folder_, false) || simulator_->keep == Keep::all ||
                        (simulator_->keep == Keep::failed && has_failed && (room > 0 || is_first));
   if (is_kept) {
     if (room > 0) --room;
     folder_->keep();
+    if (pool_->inspections != nullptr && has_failed) (*pool_->inspections)[task_.key].folder = path;
     // These are a courtesy, which a full disk must not turn into an error.
     std::ofstream(path / "kbo.stdout") << transcript_.output;
     std::ofstream(path / "kbo.stderr") << transcript_.errors;
@@ -186,10 +199,20 @@ std::string Slot::settle_folder(bool has_failed) {
                  : "its folder is not kept (see --keep)";
 }
 
+void Slot::finish_inspection() {
+  Inspection& inspection = (*pool_->inspections)[task_.key];
+  folder_watch_->add_written(inspection.files, false);
+  folder_watch_.reset();
+  inspection.sources = answer_.sources;
+  inspection.transcript = child_ ? child_->transcript() : transcript_;
+  must_keep_folder_ = folder_.has_value();
+}
+
 void Slot::report(const std::string& whereabouts) {
   if (answer_.doubt && !std::exchange(pool_->has_reported_doubt, true)) {
     pool_->warnings.push_back(*answer_.doubt);
   }
+  if (pool_->inspections != nullptr) return;
   if (!answer_.failure.is_breakdown && !answer_.is_refusal) return;
   bool& has_reported =
       answer_.is_unreadable ? pool_->has_reported_unreadable : pool_->has_reported_no_answer;

@@ -9,6 +9,7 @@
 #include "evaluation/workers.hpp"
 #include "simulator/child.hpp"
 #include "simulator/folder.hpp"
+#include "simulator/inspection.hpp"
 #include "simulator/simulator.hpp"
 #include "support/stopwatch.hpp"
 
@@ -28,6 +29,8 @@ struct PoolState {
   bool has_reported_doubt = false;
   /// Those that the run has not yet heard.
   std::vector<Warning> warnings;
+  /// Null unless the evaluations are inspected.
+  std::map<Key, Inspection>* inspections = nullptr;
 };
 
 /// Takes one task at a time through its attempts, each with its process and its folder.
@@ -64,6 +67,7 @@ class Slot {
   std::optional<Reply> conclude();
   /// Returns a remark on where the folder is.
   std::string settle_folder(bool has_failed);
+  void finish_inspection();
   void report(const std::string& whereabouts);
 
   PoolState* pool_;
@@ -82,6 +86,10 @@ class Slot {
   Answer answer_;
   double answer_seconds_ = 0.0;
   Transcript transcript_;
+  /// While the first of the inspected evaluations runs.
+  std::optional<FolderWatch> folder_watch_;
+  /// The folder is that evaluation's.
+  bool must_keep_folder_ = false;
 };
 
 }  // namespace kbo

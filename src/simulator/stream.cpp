@@ -96,7 +96,13 @@ class StreamProtocol : public Protocol {
                      std::vector<double>& numbers) const {
     if (child.unread_input() > 1) refuse_extra(line);
     if (is_lone_nan(numbers)) return {};
-    if (numbers.size() == simulator().outputs) return {std::move(numbers)};
+    if (numbers.size() == simulator().outputs) {
+      Answer answer{std::move(numbers)};
+      if (task.is_inspected) {
+        answer.sources.assign(simulator().outputs, {"", output_line(child.line_number(), line)});
+      }
+      return answer;
+    }
     return miscounted(simulator(), task, line, numbers.size(), simulator().outputs);
   }
 

@@ -98,7 +98,7 @@ void Run::prepare(const RunSpec& spec, const RunEnvironment& environment) {
   if (from != nullptr) origin.start = read_start(from->file, drops_old_values);
   if (from == nullptr && drops_old_values)
     origin.start = best_known_point(known, problem, settings_);
-  make_loop(origin.start, environment.make_search);
+  make_loop(origin.start, environment);
 
   const Checkpoint* const goes_on_from = drops_old_values ? nullptr : from;
   if (goes_on_from != nullptr) {
@@ -128,8 +128,11 @@ void Run::prepare(const RunSpec& spec, const RunEnvironment& environment) {
 }
 
 /// `start` takes the place of the guess, unless it is empty.
-void Run::make_loop(const std::vector<double>& start, const AlgorithmMaker& make_search) {
-  Sequence sequence = make_sequence(*problem_, settings_, team_, make_search);
+void Run::make_loop(const std::vector<double>& start, const RunEnvironment& environment) {
+  Sequence sequence = make_sequence(*problem_, settings_, team_, environment.make_search);
+  if (environment.runs_search_alone) {
+    sequence = {.parts = {sequence.parts[0]}, .remembers_points = sequence.remembers_points};
+  }
   Setup& search = sequence.parts.front().setup;
   if (!start.empty()) search.guess = search.point_within_walls(start).value_or(search.guess);
   loop_ = std::make_unique<Loop>(*problem_, std::move(sequence), *executor_, team_, fault_);

@@ -32,6 +32,8 @@ struct RunEnvironment {
   /// the run can start over without repeating them. The number tells them from any other run's.
   std::string ledger_folder{};
   std::uint64_t ledger_id = 0;
+  /// Leaves out the observers, and the methods that would say more about the search's result.
+  bool runs_search_alone = false;
 };
 
 /// One run with its executor, its files and its time limit, for the program, studies and the
@@ -73,7 +75,7 @@ class Run : private Monitor {
   /// Runs `action` where the loop is, and throws on all ranks what it throws.
   void with_loop(const std::function<void()>& action) const;
   void prepare(const RunSpec& spec, const RunEnvironment& environment);
-  void make_loop(const std::vector<double>& start, const AlgorithmMaker& make_search);
+  void make_loop(const std::vector<double>& start, const RunEnvironment& environment);
   void open_own_ledger(const RunEnvironment& environment);
   void begin(const Monitors& monitors);
   Outcome lead(const Monitors& monitors);

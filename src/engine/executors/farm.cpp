@@ -40,6 +40,7 @@ Farm::Farm(const Problem& problem, const Settings& settings, std::size_t slots,
       trials_left_(kTrials),
       scorer_(problem.goal.get(), problem.outputs, settings),
       cross_talk_(slots),
+      first_failures_(problem.variables),
       present_(ranks.size() - 1) {
   if (!ranks.is_root()) return;
   slots_.resize(slots);
@@ -145,12 +146,15 @@ void Farm::take_reply(const FarmMessage& message, int sender) {
   if (has_failed && on_failure_ == OnFailure::abort) {
     throw Error(abort_message(work.points, task.lane, sender, message.text));
   }
+  point_.resize(work.points.dim);
+  work.points.read_point(task.lane, point_.data());
   if (task.is_trial && trials_left_ > 0) {
     trials_left_ = head.is_breakdown != 0 ? trials_left_ - 1 : 0;
     if (head.is_breakdown != 0 && trials_left_ == 0) {
       throw Error(
           fmt::format("all of the first {} evaluations failed: {}", kTrials, causes_.first));
     }
+    if (head.is_breakdown != 0) first_failures_.note(point_, message.text, trials_left_);
   }
 
   std::vector<double> outputs = message.numbers;
@@ -159,8 +163,6 @@ void Farm::take_reply(const FarmMessage& message, int sender) {
   work.finish(task.lane);
 
   // The ledger and the progress line cannot wait until the method hears of the point.
-  point_.resize(work.points.dim);
-  work.points.read_point(task.lane, point_.data());
   const Score score = scorer_.score_one(point_, outputs);
   totals_.done += 1;
   totals_.failed += has_failed ? 1 : 0;

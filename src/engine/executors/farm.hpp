@@ -10,6 +10,7 @@
 #include "engine/executors/executor.hpp"
 #include "engine/executors/worker_agent.hpp"
 #include "engine/observers/cross_talk.hpp"
+#include "engine/observers/first_failures.hpp"
 #include "engine/scorer.hpp"
 #include "kbo/settings.hpp"
 #include "problem/problem.hpp"
@@ -82,6 +83,7 @@ class Farm final : public Executor {
   std::vector<Warning> warnings_;
   Scorer scorer_;
   CrossTalkWatch cross_talk_;
+  FirstFailuresWatch first_failures_;
   std::vector<double> point_;
   bool is_asked_to_stop_ = false;
   std::optional<double> shut_down_at_;

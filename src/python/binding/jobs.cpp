@@ -9,6 +9,7 @@
 #include "api/library_run.hpp"
 #include "api/run/library_checks.hpp"
 #include "api/run/result_store.hpp"
+#include "cli/check_report.hpp"
 #include "engine/deadline.hpp"
 #include "methods/method_options.hpp"
 #include "parallel/native.hpp"
@@ -188,6 +189,28 @@ JobAnswer run(const Pairs& given, nb::handle source, nb::handle package_watch,
     const std::string failure = failure_of([&] { job.run().store(outcome); });
     python.share(ranks);
     return {run_report(outcome, problem), failure};
+  });
+}
+
+JobAnswer check(const Pairs& given, nb::handle source, nb::handle package_watch,
+                std::optional<int> comm, bool has_own_budget) {
+  const Communicator ranks = comm ? duplicate_fortran(*comm) : Communicator();
+  Interpreter python;
+  Watch watch(package_watch, python);
+  RunSpec spec;
+  together(ranks, [&] { spec = CallOptions("run", given).run; });
+  const bool takes_gil = use_source(source, python, spec.problem);
+
+  return carry_out(ranks, takes_gil, python, [&]() -> JobAnswer {
+    std::string report;
+    on_root(ranks, [&] {
+      Check job(spec, has_own_budget, ranks.size(), {});
+      RunWatch monitor(watch, {}, false);
+      job.run({&monitor});
+      report = check_json(job).set("text", check_text(job)).text();
+    });
+    python.share(ranks);
+    return {report, ""};
   });
 }
 

@@ -16,6 +16,9 @@ using JobAnswer = std::pair<std::string, std::string>;
 
 JobAnswer run(const Pairs& given, nb::handle source, nb::handle watch, std::optional<int> comm,
               bool resumes);
+/// The JSON also has the printed `text`. For `has_own_budget`, see Check.
+JobAnswer check(const Pairs& given, nb::handle source, nb::handle watch, std::optional<int> comm,
+                bool has_own_budget);
 JobAnswer study(const Pairs& given, nb::handle source, nb::handle watch, std::optional<int> comm,
                 bool resumes);
 

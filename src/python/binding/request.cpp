@@ -3,6 +3,7 @@
 #include <numeric>
 
 #include "api/run/run_store.hpp"
+#include "cli/arguments.hpp"
 #include "cli/json.hpp"
 #include "storage/file_reader.hpp"
 #include "study/plan.hpp"
@@ -12,9 +13,9 @@
 namespace kbo::python {
 namespace {
 
-Pairs pairs_in(std::string_view config, const std::string& path, const Options& options) {
+Pairs pairs_of(const std::vector<Assignment>& assignments) {
   Pairs pairs;
-  for (const Assignment& assignment : parse_config(config, path, options)) {
+  for (const Assignment& assignment : assignments) {
     pairs.emplace_back(assignment.name, assignment.value);
   }
   return pairs;
@@ -47,9 +48,21 @@ CallOptions::CallOptions(const std::string& command, const Pairs& given) {
   for (const auto& [name, text] : given) options.at(name).assign(text);
 }
 
-Pairs read_config(const std::string& command, const std::string& path) {
+std::pair<Pairs, std::vector<std::string>> with_config(const std::string& command,
+                                                       const std::optional<std::string>& path,
+                                                       const Pairs& given) {
   constexpr std::size_t kLargest = std::size_t{64} << 20;
-  return pairs_in(read_text_file(path, kLargest), path, CallOptions(command, {}).options);
+  const CallOptions call(command, {});
+  std::vector<Assignment> all;
+  if (path) {
+    override_with(
+        all, parse_config(read_text_file(*path, kLargest), *path, with_add_option(call.options)),
+        call.options);
+  }
+  std::vector<Assignment> later;
+  for (const auto& [name, value] : given) later.push_back({name, value, ""});
+  std::vector<std::string> warnings = override_with(all, later, call.options);
+  return {pairs_of(all), std::move(warnings)};
 }
 
 std::pair<std::string, Pairs> stored_options(const std::string& path) {
@@ -61,7 +74,7 @@ std::pair<std::string, Pairs> stored_options(const std::string& path) {
   Settings& settings = request.run.settings;
   if (settings.output != checkpoint.path) settings.checkpoint = checkpoint.path;
   settings.overwrite = false;
-  return {kind, pairs_in(format_config(request.options), path, request.options)};
+  return {kind, pairs_of(parse_config(format_config(request.options), path, request.options))};
 }
 
 std::string describe(const std::string& command, const Pairs& given, bool is_callers) {

@@ -1,5 +1,6 @@
 #pragma once
 
+#include <optional>
 #include <string>
 #include <utility>
 #include <vector>
@@ -25,7 +26,10 @@ struct CallOptions {
   Options options;
 };
 
-Pairs read_config(const std::string& command, const std::string& path);
+/// A config's options, overridden by `given` as by a command line, and the warnings about that.
+std::pair<Pairs, std::vector<std::string>> with_config(const std::string& command,
+                                                       const std::optional<std::string>& path,
+                                                       const Pairs& given);
 
 /// A file's kind, and for a run the options with which it goes on in that file.
 std::pair<std::string, Pairs> stored_options(const std::string& path);

@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING
 # Names load on first use, so that the `kbo` command and workers import only what they need.
 _HOMES = {
     "_ask_tell": ["AskTell"],
+    "_check": ["Check", "check"],
     "_core": ["__version__", "has_mpi"],
     "_errors": ["Error", "InputError", "KboWarning"],
     "_files": ["File", "load"],
@@ -25,6 +26,7 @@ _HOMES = {
 
 __all__ = [
     "AskTell",
+    "Check",
     "Choice",
     "Error",
     "File",
@@ -34,6 +36,7 @@ __all__ = [
     "Log",
     "Result",
     "Study",
+    "check",
     "has_mpi",
     "least_squares",
     "load",
@@ -46,6 +49,7 @@ __all__ = [
 
 if TYPE_CHECKING:
     from ._ask_tell import AskTell
+    from ._check import Check, check
     from ._core import __version__ as __version__
     from ._core import has_mpi
     from ._errors import Error, InputError, KboWarning

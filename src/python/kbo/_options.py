@@ -16,7 +16,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from . import _core
-from ._errors import InputError, wrong_type
+from ._errors import InputError, warn, wrong_type
 
 
 class Option(NamedTuple):
@@ -131,12 +131,24 @@ class Assignments:
         self._texts.pop(keyword, None)
         self.set(keyword, value, self._arguments.pop(keyword, ""))
 
-    def read_config(self, path: Any) -> None:
-        if path is None:
+    def read_config(self, path: Any, add: Any) -> None:
+        """Takes in the options of a config that are not set, and then `add`'s KEY=VALUE entries."""
+        if path is None and add is None:
             return
-        if not isinstance(path, (str, os.PathLike)):
+        if not isinstance(path, (str, os.PathLike, type(None))):
             raise wrong_type("config", "a path", path)
-        self.fall_back_on(_core.read_config(self.command, os.fsdecode(path)))
+        entries = [] if add is None else list(add) if is_sequence(add) else [add]
+        if not all(isinstance(entry, str) for entry in entries):
+            raise wrong_type("add", "a string KEY=VALUE, or a list of them", add)
+        given = self.pairs() + [("add", entry) for entry in entries]
+        with self.explaining():
+            name = None if path is None else os.fsdecode(path)
+            pairs, warnings = _core.with_config(self.command, name, given)
+        arguments, self._texts = dict(self._arguments), {}
+        self.fall_back_on(pairs)
+        self._arguments.update(arguments)
+        for text in warnings:
+            warn(in_keywords(text.replace("--add ", "add=")))
 
     def fall_back_on(self, pairs: Iterable[tuple[str, str]]) -> None:
         """Adds the options of a config or a stored job that are not set."""

@@ -92,13 +92,13 @@ class Problem:
         if isinstance(keywords.get("workers"), str) and keywords["workers"] == "ranks":
             keywords["workers"] = 1 if self.comm is None else self.comm.size
 
-        config = take("config", None)
+        config, add = take("config", None), take("add", None)
         self.given = Assignments(command, keywords)
         for name, seed in seeds.items():
             self.given.set("seed", seed, name)
         self.variables = Variables(self.given, bounds, x0, integrality, fun)
         self.given.set("constraint", self._constraints.formulas, "constraints")
-        self.given.read_config(config)
+        self.given.read_config(config, add)
         self.given.fall_back_on(stored)
         self.variables.note_options(self.given)
         self.function: Function | None = None

@@ -333,7 +333,8 @@ std::vector<std::string> PestCase::inputs_at(std::span<const double> point) cons
   return inputs;
 }
 
-std::vector<double> PestCase::read_outputs(const std::filesystem::path& folder) const {
+std::vector<double> PestCase::read_outputs(const std::filesystem::path& folder,
+                                           std::span<OutputSource> sources) const {
   std::vector<double> values(control_.observations.size());
   for (std::size_t i = 0; i < instructions_.size(); ++i) {
     const PestText& file = control_.instructions[i].model_file;
@@ -343,7 +344,7 @@ std::vector<double> PestCase::read_outputs(const std::filesystem::path& folder) 
                               file.place.text()));
     }
     std::ifstream output(folder / file.text, std::ios::binary);
-    follow_pest_instructions(instructions_[i], output, file.text, delimiters_, values);
+    follow_pest_instructions(instructions_[i], output, file.text, delimiters_, values, sources);
   }
   return values;
 }

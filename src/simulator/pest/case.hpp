@@ -50,8 +50,10 @@ class PestCase {
 
   /// The model's input files, one for each template. Throws Error if a value does not fit.
   [[nodiscard]] std::vector<std::string> inputs_at(std::span<const double> point) const;
-  /// What the model's outputs in `folder` give for each observation. Throws Error.
-  [[nodiscard]] std::vector<double> read_outputs(const std::filesystem::path& folder) const;
+  /// What the model's outputs in `folder` give for each observation. `sources` is empty, or gets
+  /// the line of each. Throws Error.
+  [[nodiscard]] std::vector<double> read_outputs(const std::filesystem::path& folder,
+                                                 std::span<OutputSource> sources = {}) const;
 
  private:
   static constexpr std::size_t kNone = SIZE_MAX;

@@ -143,6 +143,8 @@ class OutputCursor {
     return 1;
   }
 
+  [[nodiscard]] OutputLine line() const { return output_line(number_, line_); }
+
  private:
   [[noreturn]] void fail(std::string_view cause) const {
     throw Error(fmt::format("{}:{}:{}: {}, for {} at {}", file_, std::max<std::size_t>(number_, 1),
@@ -298,10 +300,13 @@ std::vector<PestInstruction> parse_pest_instructions(std::string bytes, const st
 
 void follow_pest_instructions(std::span<const PestInstruction> instructions, std::istream& output,
                               std::string_view file, std::string_view delimiters,
-                              std::span<double> values) {
+                              std::span<double> values, std::span<OutputSource> sources) {
   OutputCursor cursor(output, file, delimiters);
   while (!instructions.empty()) {
+    const PestInstruction& first = instructions[0];
     instructions = instructions.subspan(cursor.follow(instructions, values));
+    if (sources.empty() || !first.is_observation()) continue;
+    sources[first.observation] = {std::string(file), cursor.line()};
   }
 }
 

@@ -9,6 +9,7 @@
 #include <vector>
 
 #include "simulator/pest/source.hpp"
+#include "simulator/reading.hpp"
 
 namespace kbo {
 
@@ -46,11 +47,12 @@ inline constexpr std::size_t kFarthestPestInstruction = 1'000'000'000;
 /// Reads an instruction file. Throws InputError, with `file`, the line and the column.
 std::vector<PestInstruction> parse_pest_instructions(std::string bytes, const std::string& file);
 
-/// Follows the instructions through a model's output, and puts the numbers into `values`.
+/// Follows the instructions through a model's output, and puts the numbers into `values`, and their
+/// lines into `sources` unless that is empty.
 /// `delimiters` part words, as blanks do. Throws Error, with the place in the output, which it
 /// calls `file`, and that of the instruction.
 void follow_pest_instructions(std::span<const PestInstruction> instructions, std::istream& output,
                               std::string_view file, std::string_view delimiters,
-                              std::span<double> values);
+                              std::span<double> values, std::span<OutputSource> sources = {});
 
 }  // namespace kbo
