@@ -158,6 +158,14 @@ EvaluationCache::Hash Evaluator::hash_of(const Block& values, std::size_t lane) 
   return EvaluationCache::hash_of(point_);
 }
 
+/// Takes an evaluation from the budget, if there is one left.
+bool Evaluator::charge(bool is_new_call) {
+  if (evaluations_left() == 0 || (is_new_call && calls_left_ <= 0)) return false;
+  submitted_ += 1;
+  calls_left_ -= is_new_call ? 1 : 0;
+  return true;
+}
+
 /// Also sets the lane's place in the cache: where its outputs come from, or where they will go.
 ResultSource Evaluator::choose_source(PendingBatch& batch, std::size_t lane) {
   const bool is_screened = !scorer_.is_plain() && batch.violations[lane] > 0.0;
@@ -166,9 +174,11 @@ ResultSource Evaluator::choose_source(PendingBatch& batch, std::size_t lane) {
 
   const Key key = batch.key(lane);
   const bool may_be_replayed = expects_replay(key);
-  const bool is_hashed = cache_.remembers_points() || keeps_calls_ || may_be_replayed;
-  const EvaluationCache::Hash hash =
-      is_hashed ? hash_of(batch.values, lane) : EvaluationCache::Hash();
+  if (!cache_.remembers_points() && !keeps_calls_ && !may_be_replayed) {
+    if (is_screened) return ResultSource::screened;
+    return charge(true) ? ResultSource::called : ResultSource::cut;
+  }
+  const EvaluationCache::Hash hash = hash_of(batch.values, lane);
   // Residuals that the cache does not hold are cheap to compute again.
   const bool is_held = batch.outputs.dim == kept_outputs_;
   EvaluationCache::Place& place = batch.places[lane];
@@ -183,11 +193,7 @@ ResultSource Evaluator::choose_source(PendingBatch& batch, std::size_t lane) {
   EvaluationCache::Place earlier = is_new ? remembered : EvaluationCache::Place();
   if (!earlier && may_be_replayed) earlier = cache_.find_call(hash, key);
   const bool is_replayed = earlier && is_held && cache_.is_filled(earlier);
-  if (!is_screened) {
-    if (evaluations_left() == 0 || (!is_replayed && calls_left_ <= 0)) return ResultSource::cut;
-    submitted_ += 1;
-    calls_left_ -= is_replayed ? 0 : 1;
-  }
+  if (!is_screened && !charge(!is_replayed)) return ResultSource::cut;
   if (is_replayed) batch.outputs.write_point(lane, cache_.outputs(earlier));
 
   if (is_new) place = remembered ? remembered : cache_.add_point(hash, key);
@@ -272,16 +278,18 @@ BatchRef Evaluator::take_oldest() {
 void Evaluator::count(const PendingBatch& batch) {
   std::size_t best_lane = 0;
   Score best;
+  EvaluationCount counted;
   for (std::size_t lane = 0; lane < batch.values.count; ++lane) {
     const ResultSource source = batch.source(lane);
     if (source == ResultSource::cut) continue;
     const Score score = batch.results.score(lane);
-    if (source <= ResultSource::replayed) tally_.counted.add(!score.has_value());
+    if (source <= ResultSource::replayed) counted.add(!score.has_value());
     if (source == ResultSource::replayed) tally_.replayed.add(!score.has_value());
     if (!(score < best)) continue;
     best = score;
     best_lane = lane;
   }
+  tally_.counted.merge(counted);
   tally_.new_points += batch.new_points;
   if (batch.need == Need::repeat) return;
   note_best(batch.values, batch.results.outputs, best_lane, best, batch.key(best_lane));

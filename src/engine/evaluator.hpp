@@ -79,6 +79,7 @@ class Evaluator {
   void restart_tally(const Score& best, int rank) { tally_ = {.best = best, .best_rank = rank}; }
 
  private:
+  bool charge(bool is_new_call);
   ResultSource choose_source(PendingBatch& batch, std::size_t lane);
   void pack_called(PendingBatch& batch) const;
   void gather_outputs(PendingBatch& batch);

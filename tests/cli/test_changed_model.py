@@ -139,7 +139,8 @@ def test_resume_after_an_outage_gives_the_answer_of_an_unbroken_run(method, work
     assert "has stopped working" in message
     assert resumed == whole
     assert record_of("state.h5") == record_of("whole.h5")
-    assert len(lines_in("calls")) <= whole["evaluations"] - 30
+    with h5py.File("whole.h5") as file:
+        assert len(lines_in("calls")) == sum(file["evaluations/key"][...] >= 30)
 
 
 def test_probe_after_many_crashes_is_counted_and_within_the_budget():
