@@ -46,7 +46,9 @@ def extended(tmp_path_factory):
             objects.append(target)
             continue
         (work / "unit.cpp").write_text(text)
-        subprocess.run([*words, "-O0", "-c", work / "unit.cpp", "-o", objects[0]], check=True)
+        # A kinetic rule belongs in that folder, and finds its headers from there.
+        words += ["-O0", f"-I{ROOT}/src/methods/kinetic"]
+        subprocess.run([*words, "-c", work / "unit.cpp", "-o", objects[0]], check=True)
 
     needed = subprocess.check_output(["ldd", BUILD / "libkbo.so"], text=True).split()
     libraries = [word for word in needed if word.startswith("/") and "/ld-" not in word]

@@ -8,29 +8,25 @@
 
 namespace kbo {
 
-/// Points that a search asks for, and later what became of them.
+/// Particles that a kinetic rule has moved, and later what became of them.
 struct PointBatch {
-  // The search sets these. Their memory is its own, and stays in place until the batch is told.
+  // The rule sets these. Their memory is its own, and stays in place until accept() has had them.
 
   /// In the search's coordinates, inside the walls.
   Block points{};
-  /// An aligned row of points.stride. It is told with +inf in the padding and wherever there is no
-  /// value.
+  /// An aligned row of points.stride. It gets +inf in the padding and wherever there is no value.
   double* energies = nullptr;
   /// The number of points that the run asked for before these.
   Key first = 0;
-  /// The search's own, to know the batch again.
+  /// The rule's own, to know the batch again.
   std::size_t tag = 0;
-  bool wants_residuals = false;
 
-  // These come with tell(), and are valid during it.
+  // These are valid during accept().
 
   /// Null if the problem has no constraints.
   const double* violations = nullptr;
   /// Rows as in GoalShape. Where a point has no value, only its free inequalities are known.
   Block constraints{};
-  /// Has rows if they were wanted and the problem has any. Unknown where a point has no value.
-  Block residuals{};
 
   [[nodiscard]] Score score(std::size_t lane) const {
     if (violations != nullptr) return {energies[lane], violations[lane]};
