@@ -1,6 +1,7 @@
 """Nothing stale and nothing lost: models that change between launches, and outages."""
 
 import os
+import re
 from pathlib import Path
 
 import h5py
@@ -167,3 +168,12 @@ def test_table_keeps_its_new_rows_and_a_warning_tells_of_the_lost_ones():
     assert "the table will lack" in done.stderr
     with h5py.File("other.h5") as file:
         assert list(file["evaluations/key"])[-1] >= 39
+
+
+def test_budget_below_what_the_ledger_holds_is_refused():
+    Path("down").touch()
+    kbo(*JOB, "--max-evaluations", 110, "--checkpoint", "state.h5", status=1)
+
+    message = refusal("resume", "state.h5", "--max-evaluations", 10)
+
+    assert re.search(r"must be at least (2\d|30), which the run has reached", message)
