@@ -80,6 +80,9 @@ EvaluationCache::Place EvaluationCache::find_call(const Hash& point, Key key) co
 EvaluationCache::Place EvaluationCache::add_point(const Hash& point, Key key) {
   Table& table = tables_[Place::by_point];
   if (!remembers_points_ || table.keys.size() >= kMostRememberedNumbers / (width_ + 3)) return {};
+  // Growing by doubling would take three times the memory. Pages that stay unused cost none.
+  constexpr std::size_t kLargeTable = std::size_t{1} << 20;
+  if (table.outputs.size() > kLargeTable) table.outputs.reserve(kMostRememberedNumbers);
   return {Place::by_point, table.add(point, key, width_)};
 }
 
@@ -136,13 +139,14 @@ void EvaluationCache::forget_calls(Key first, Key end) {
   tables_[Place::by_key] = std::move(kept);
 }
 
-void EvaluationCache::save(const Fields& fields, const SavingRule& keep) const {
+void EvaluationCache::save(FieldSet& set, const std::string& group, const SavingRule& keep) const {
   for (std::size_t i = 0; i < tables_.size(); ++i) {
     const Table& table = tables_[i];
     std::vector<std::int64_t> hashes;
     std::vector<Key> keys;
-    std::vector<std::uint8_t> has_outputs;
+    std::vector<std::int64_t> has_outputs;
     std::vector<double> outputs;
+    outputs.reserve(table.outputs.size());
     for (std::size_t slot = 0; slot < table.keys.size(); ++slot) {
       const double* own = &table.outputs[slot * width_];
       // A replayed call that is now remembered by its point is saved once.
@@ -159,11 +163,12 @@ void EvaluationCache::save(const Fields& fields, const SavingRule& keep) const {
       if (kept == Saving::all) outputs.insert(outputs.end(), own, own + width_);
     }
     if (keys.empty()) continue;
-    const Fields group = fields.group(kTableNames[i]);
-    group("hashes", hashes);
-    group("keys", keys);
-    group("has_outputs", has_outputs);
-    group("outputs", outputs);
+    // Fields would make one more copy of the outputs.
+    const std::string prefix = group + "/" + kTableNames[i];
+    set[prefix + "/hashes"] = std::move(hashes);
+    set[prefix + "/keys"] = std::move(keys);
+    set[prefix + "/has_outputs"] = std::move(has_outputs);
+    set[prefix + "/outputs"] = std::move(outputs);
   }
 }
 

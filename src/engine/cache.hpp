@@ -75,7 +75,7 @@ class EvaluationCache {
   /// What a file should hold of an entry.
   enum class Saving : std::uint8_t { nothing, without_outputs, all };
   using SavingRule = std::function<Saving(Key key, const double* outputs, bool is_by_key)>;
-  void save(const Fields& fields, const SavingRule& keep) const;
+  void save(FieldSet& set, const std::string& group, const SavingRule& keep) const;
   /// Entries that were saved without their outputs are not filled.
   void load(const Fields& fields);
 

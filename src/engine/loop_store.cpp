@@ -87,7 +87,7 @@ FieldSet Loop::save(std::span<const Key> keys_in_table) {
   const bool keeps_calls = needs_ledger(*problem_);
   EvaluationCount count = calls();
   using Saving = EvaluationCache::Saving;
-  evaluator_.cache().save(fields.group("cache"), [&](Key key, const double* outputs, bool is_call) {
+  evaluator_.cache().save(set, "cache", [&](Key key, const double* outputs, bool is_call) {
     if (key < first ? is_call : !keeps_calls) return Saving::nothing;
     if (key >= first && key < kClosingKeys && now_.outage.streak() > 0 &&
         is_breakdown_mark(*outputs)) {

@@ -49,7 +49,7 @@ std::set<std::string> possible_paths(std::string_view script) {
 /// Empty if the PATH has no such program.
 std::string program_named(const std::string& name) {
   const char* folders = std::getenv("PATH");
-  if (folders == nullptr || name.find('/') != std::string::npos) return "";
+  if (folders == nullptr || name.find_first_of("/[") != std::string::npos) return "";
   for (const std::string_view folder : split(folders, ':')) {
     const std::filesystem::path path = std::filesystem::path(folder) / name;
     std::error_code ignored;

@@ -148,7 +148,8 @@ KnownEvaluations read_known(const std::string& path, const Problem& problem,
     if (file_starts_with(path, kHdf5Signature)) {
       const FileReader file(path);
       had_other_objective = read_from_run(path, file, problem, known);
-      model_files = read_model_files(file);
+      // The files of another command say nothing about this one.
+      if (read_problem(file).title == problem.title) model_files = read_model_files(file);
     } else {
       unused = join(read_from_table(path, problem, known), ", ");
     }

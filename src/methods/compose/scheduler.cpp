@@ -31,7 +31,7 @@ Task<bool> Scheduler::step(Context& c) {
 /// allows.
 std::int64_t Scheduler::points_between_rests() const {
   constexpr std::int64_t kUsualPerWorker = 2000;
-  constexpr std::int64_t kFewestPerWorker = 100;
+  constexpr std::int64_t kFewestPerWorker = 30;
   constexpr std::size_t kMostNumbers = std::size_t{1} << 23;
   // A scheduler under another one gives its turn back at once.
   if (context_->is_child()) return 0;
