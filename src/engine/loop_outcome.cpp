@@ -93,7 +93,7 @@ void Loop::check_has_value() {
   if (evaluations > 0 && failures == evaluations) {
     throw Error(fmt::format("all {} evaluations failed: {}", evaluations, failure_cause(false)));
   }
-  if (evaluations == 0 && score == Score())
+  if (reason_ == StopReason::time_limit && evaluations == 0 && score == Score())
     throw Error("the time ran out before any evaluation had ended");
 }
 

@@ -84,9 +84,12 @@ ModelFiles::ModelFiles(const std::vector<std::string>& paths, const Fingerprints
   std::vector<std::string> changed;
   for (const auto& [name, before] : earlier) {
     const auto now = fingerprints_.find(name);
+    // A file that the command only names may be a marker. If it is needed, the model says so
+    // itself.
+    const bool is_in_folder = name.find('/') != std::string::npos;
     if (before == kRewritten) {
       fingerprints_[name] = kRewritten;
-    } else if (now == fingerprints_.end() || now->second != before) {
+    } else if (now == fingerprints_.end() ? is_in_folder : now->second != before) {
       changed.push_back(in_quotes(name));
     }
   }

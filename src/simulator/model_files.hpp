@@ -27,7 +27,8 @@ class ModelFiles {
   ModelFiles(const std::vector<std::string>& paths, const Fingerprints& earlier);
 
   [[nodiscard]] const Fingerprints& fingerprints() const { return fingerprints_; }
-  /// The earlier files that have changed or gone, as a list in words; empty if there are none.
+  /// The earlier files that have changed, or gone from a folder, as a list in words; empty if there
+  /// are none.
   [[nodiscard]] const std::string& changes() const { return changes_; }
 
   /// After the first evaluations: a file that has been written since is the simulator's own.

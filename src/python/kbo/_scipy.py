@@ -20,6 +20,10 @@ _LOCAL_KEYWORDS = "jac ftol xtol gtol x_scale f_scale diff_step tr_solver tr_opt
 _LOCAL_METHODS = ("trf", "dogbox", "lm")
 
 
+def _is_empty_dict(item: object) -> bool:
+    return isinstance(item, dict) and not item
+
+
 def _count(name: str, value: Any) -> int:
     if not isinstance(value, numbers.Real) or isinstance(value, bool) or value % 1 != 0:
         raise wrong_type(name, "a whole number", value)
@@ -93,4 +97,6 @@ def scipy_method(fun: Callable[..., Any], x0: Any, args: Any = (), **keywords: A
         keywords.pop(name, None)
     # A later SciPy may pass on keywords of its own that the user has not set.
     keywords = {k: value for k, value in keywords.items() if value is not None or k in table("run")}
-    return OptimizeResult(minimize(fun, x0=x0, args=args, **keywords))
+    result = minimize(fun, x0=x0, args=args, **keywords)
+    # SciPy cannot print a result that holds an empty dictionary.
+    return OptimizeResult({key: item for key, item in result.items() if not _is_empty_dict(item)})
