@@ -76,30 +76,29 @@ def plot(runs: Runs, path: Path) -> None:
     figure.savefig(path, dpi=90)
 
 
-def time_ratio(runs: Runs, baseline: Runs, targets: slice) -> str:
-    """The geometric mean over the targets that both reached, in runs of the same instance."""
-    others = grouped(baseline, "function", "instance")
+def speedup(runs: Runs, serial: Runs, targets: slice) -> str:
+    """Over one worker: the geometric mean over the targets that both reached on an instance."""
+    others = grouped(serial, "solver", "dim", "function", "instance")
     ratios = []
     for run in runs:
-        for other in others.get((run["function"], run["instance"]), []):
+        for other in others.get((run["solver"], run["dim"], run["function"], run["instance"]), []):
             own, theirs = costs(run, TIME)[targets], costs(other, TIME)[targets]
             both = np.isfinite(own + theirs)
-            ratios += [gmean(own[both] / theirs[both])] if both.any() else []
-    return f"{gmean(ratios):.2f} ({len(ratios)})" if ratios else ""
+            ratios += [gmean(theirs[both] / own[both])] if both.any() else []
+    return f"{gmean(ratios):.1f} ({len(ratios)})" if ratios else ""
 
 
-def workers_table(runs: Runs) -> None:
+def workers_table(runs: Runs, serial: Runs) -> None:
     groups = grouped(runs, "workers", "sigma", "solver")
     rows = []
     for (workers, sigma, solver), own in sorted(groups.items()):
-        baseline = groups.get((workers, sigma, "1.0"), [])
         busy = np.average(
             [run["busy_share"] for run in own], weights=[run["trace"][-1][TIME] for run in own]
         )
         solved = sum(run["gap"] <= TARGETS[-1] for run in own)
-        ratios = [time_ratio(own, baseline, part) for part in (slice(None), slice(-1, None))]
+        ratios = [speedup(own, serial, part) for part in (slice(None), slice(-1, None))]
         rows.append([workers, sigma, solver, f"{busy:.0%}", f"{solved} of {len(own)}", *ratios])
-    table(["Workers", "Sigma", "Solver", "Busy", "Solved", "Time, all targets", "To 1e-8"], rows)
+    table(["Workers", "Sigma", "Solver", "Busy", "Solved", "Speed-up", "To 1e-8"], rows)
 
 
 def gaps_table(suite: str, runs: Runs) -> None:
@@ -125,7 +124,8 @@ def main() -> None:
     options = parser.parse_args()
     runs = [json.loads(line) for path in options.files for line in path.read_text().splitlines()]
 
-    for suite, own in grouped([run for run in runs if run["workers"] == 1], "suite").items():
+    serial = [run for run in runs if run["workers"] == 1]
+    for suite, own in grouped(serial, "suite").items():
         if suite != "bbob":
             gaps_table(suite, own)
             continue
@@ -133,7 +133,7 @@ def main() -> None:
         if options.plot:
             plot(own, options.plot)
     if parallel := [run for run in runs if run["workers"] > 1]:
-        workers_table(parallel)
+        workers_table(parallel, [run for run in serial if run["suite"] == "bbob"])
 
 
 if __name__ == "__main__":

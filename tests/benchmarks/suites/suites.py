@@ -6,29 +6,16 @@ docs/comparison.md has the commands.
 import argparse
 import ctypes
 import json
-import subprocess
 from pathlib import Path
 
 from problems import SUITES
 from solvers import PEERS, Run, with_driver, with_peer
 
 
-def release_driver(release: Path, build: Path) -> Path:
-    """Compiles a driver against a checkout of release 1.0 that is built in its folder `build`."""
-    library = build / "librelease_driver.so"
-    if not library.exists():
-        source = Path(__file__).with_name("release_driver.cpp")
-        eigen = subprocess.check_output(["pkg-config", "--cflags", "eigen3"], text=True).split()
-        flags = ["-std=c++20", "-O1", "-shared", "-fPIC", "-DOMPI_SKIP_MPICXX", *eigen]
-        kbo = [f"-I{release}/include", f"-L{release}/build", f"-Wl,-rpath,{release}/build", "-lkbo"]
-        subprocess.run(["mpicxx", *flags, str(source), *kbo, "-o", str(library)], check=True)
-    return library
-
-
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("suite", choices=SUITES)
-    parser.add_argument("solver", help=f"auto, without-PART, 1.0, {', '.join(PEERS)}")
+    parser.add_argument("solver", help=f"auto, without-PART, {', '.join(PEERS)}")
     parser.add_argument("--dim", type=int, default=10)
     parser.add_argument("--budget", type=int, default=10_000, help="evaluations per dimension")
     parser.add_argument("--instances", type=int, nargs="+", default=[1], help="also the seeds")
@@ -36,14 +23,11 @@ def main() -> None:
     parser.add_argument("--workers", type=int, default=1)
     parser.add_argument("--sigma", type=float, default=0.0, help="of the log-normal run times")
     parser.add_argument("--build", type=Path, default=Path("build"))
-    parser.add_argument("--release", type=Path, help="a checkout of 1.0, built in its build/")
     options = parser.parse_args()
 
     solver: str = options.solver
     library = options.build.resolve() / "libsuite_driver.so"
-    if solver == "1.0":
-        library = release_driver(options.release.resolve(), options.build.resolve())
-    elif solver not in ("auto", *PEERS) and not solver.startswith("without-"):
+    if solver not in ("auto", *PEERS) and not solver.startswith("without-"):
         parser.error(f"unknown solver {solver}")
     for instance in options.instances:
         for number, problem in enumerate(SUITES[options.suite](options.dim, instance)):
