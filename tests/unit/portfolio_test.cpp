@@ -94,7 +94,7 @@ TEST(Portfolio, GoesOnAlikeFromItsSavedState) {
     reloaded.run(as_child(auto_maker(), true));
 
     EXPECT_TRUE(reloaded.points == unbroken.points) << workers;
-    for (const char* member : {"local", "scan", "focused-cma", "de", "l-srtde"}) {
+    for (const char* member : {"local", "scan", "elite-cma", "de", "l-srtde"}) {
       EXPECT_GT(unbroken.spent_by(member), 0) << member;
     }
   }

@@ -220,17 +220,13 @@ std::unique_ptr<Restart> start_large_cma(const Launch& launch) {
                                  random_extent(setup.domain, Cma::kWidest, draws));
 }
 
-// Where good minima lie in one big valley, a better one is likely to be near the best so far
-// (Boese, Kahng and Muddu, "A new adaptive multi-start technique for combinatorial global
-// optimizations", 1994).
-std::unique_ptr<Restart> start_focused_cma(const Launch& launch) {
-  constexpr double kWidth = 0.1;
+std::unique_ptr<Restart> start_elite_cma(const Launch& launch) {
   constexpr std::int64_t kFirstDoublings = 2;
   constexpr std::int64_t kRestartsPerDoubling = 2;
   const Setup& setup = launch.board.setup;
   const std::int64_t doublings = kFirstDoublings + launch.attempt / kRestartsPerDoubling;
   return std::make_unique<CmaEs>(launch, Regime::large, population_size(setup, doublings),
-                                 launch.board.around_best_point(kWidth));
+                                 launch.board.elites.extent(setup.domain));
 }
 
 std::unique_ptr<Restart> start_polish(const Launch& launch) {

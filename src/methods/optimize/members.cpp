@@ -64,10 +64,10 @@ double large_cma_share(const Blackboard& board) {
   return std::clamp(static_cast<double>(board.dim()) / kDimsPerShare, 1.0, kMostShare);
 }
 
-double focused_cma_share(const Blackboard& board) {
+double elite_cma_share(const Blackboard& board) {
   constexpr double kShare = 1.5;
-  constexpr std::int64_t kWaitPerDim = 1000;
-  return board.is_before(kWaitPerDim) ? 0.0 : kShare;
+  constexpr std::size_t kLeastElites = 4;
+  return board.elites.size() >= kLeastElites ? kShare : 0.0;
 }
 
 // Differential evolution gains only near the end of a long restart, so it waits until the run has
@@ -97,7 +97,7 @@ constexpr auto kMembers = std::to_array<PortfolioMember>({
     {"small-cma", small_cma_share, start_small_cma},
     {"scan", scan_share, start_scan, MemberKind::diminishing},
     {"large-cma", large_cma_share, start_large_cma},
-    {"focused-cma", focused_cma_share, start_focused_cma},
+    {"elite-cma", elite_cma_share, start_elite_cma},
     {"de", jade_share, start_jade},
     {"l-srtde", l_srtde_share, start_l_srtde},
     {"enumeration", enumeration_share, start_enumeration},

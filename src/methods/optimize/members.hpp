@@ -25,8 +25,8 @@ std::unique_ptr<Restart> start_basin_hopping(const Launch& launch);
 std::unique_ptr<Restart> start_small_cma(const Launch& launch);
 /// Wide, at a random place, and with a population that doubles with each restart.
 std::unique_ptr<Restart> start_large_cma(const Launch& launch);
-/// Around the best point, and wide enough to span the neighbouring basins.
-std::unique_ptr<Restart> start_focused_cma(const Launch& launch);
+/// Over the region in which earlier restarts have done best.
+std::unique_ptr<Restart> start_elite_cma(const Launch& launch);
 /// Narrow, at the best point. The member that found that point pays for it.
 std::unique_ptr<Restart> start_polish(const Launch& launch);
 /// Covers the starting region, or surrounds a good point that the user gave.

@@ -149,6 +149,8 @@ void Portfolio::note_result(Child& child) {
 }
 
 void Portfolio::note_end(Child& child) {
+  const MethodProgress& own = child.context.progress();
+  board_.elites.offer(own.best, own.best_point, board_.setup.domain);
   if (restart_of(child).needs_polish()) start(child.origin.account, kPolish);
 }
 
@@ -182,6 +184,7 @@ std::optional<StopReason> Portfolio::reason_to_stop() const {
 void Portfolio::state(const Fields& fields) {
   fields("began_at_given_point", board_.began_at_given_point);
   fields("refined", board_.refined);
+  board_.elites.state(fields.group("elites"), board_.dim());
   fields("stall_rule", stall_rule_);
   sized_field(fields, "anchor", anchor_);
   Scheduler::state(fields);

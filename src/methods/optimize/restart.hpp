@@ -8,6 +8,7 @@
 #include <string_view>
 
 #include "engine/algorithm.hpp"
+#include "methods/optimize/elites.hpp"
 #include "methods/optimize/parts.hpp"
 #include "methods/optimize/population.hpp"
 #include "methods/optimize/starts.hpp"
@@ -35,6 +36,7 @@ struct Blackboard {
   bool began_at_given_point = false;
   /// The best score that a local search has found or has started from.
   Score refined{};
+  Elites elites{};
 };
 
 /// What a restart is made from.
