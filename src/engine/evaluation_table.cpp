@@ -8,11 +8,11 @@
 #include "engine/budget.hpp"
 #include "engine/ledger.hpp"
 #include "engine/observers/outage.hpp"
+#include "evaluation/crash_mark.hpp"
 #include "kbo/error.hpp"
 #include "parallel/fault.hpp"
 #include "storage/checksum.hpp"
 #include "storage/file_writer.hpp"
-#include "support/breakdown_mark.hpp"
 
 namespace kbo {
 namespace {
@@ -59,7 +59,7 @@ void EvaluationTable::index(std::span<const double> row, std::uint64_t place) {
   const auto point = std::as_bytes(row.subspan(Records::kColumns, shape_.dim()));
   rows_.push_back({static_cast<Key>(row[Records::key]),
                    hash_of({reinterpret_cast<const char*>(point.data()), point.size()}), place,
-                   static_cast<std::uint32_t>(sources_.size() - 1), is_breakdown_mark(row.back())});
+                   static_cast<std::uint32_t>(sources_.size() - 1), is_crash_mark(row.back())});
 }
 
 void EvaluationTable::put_in_order() {
@@ -145,13 +145,13 @@ bool EvaluationTable::drop_outage(std::int64_t workers) {
   std::int64_t streak = 0;
   for (const Row& row : rows_) {
     if (row.key >= kClosingKeys) break;
-    streak = row.is_breakdown ? streak + 1 : 0;
-    if (!row.is_breakdown) last_answer = row.key;
+    streak = row.is_crash ? streak + 1 : 0;
+    if (!row.is_crash) last_answer = row.key;
   }
   if (streak < OutageWatch::kFewestForOutage) return false;
   const Key first = last_answer - std::max(workers, kShortestOverlap);
   std::erase_if(rows_, [&](const Row& row) {
-    return row.is_breakdown && row.key > first && row.key < kClosingKeys;
+    return row.is_crash && row.key > first && row.key < kClosingKeys;
   });
   return true;
 }

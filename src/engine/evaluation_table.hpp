@@ -35,7 +35,7 @@ class EvaluationTable {
   [[nodiscard]] std::size_t size() const { return rows_.size(); }
   [[nodiscard]] std::vector<Key> keys() const;
 
-  /// Leaves out the breakdowns with which a search ended, if they look like an outage. Evaluations
+  /// Leaves out the crashes with which a search ended, if they look like an outage. Evaluations
   /// end out of order, so that includes those shortly before the last answer. Returns whether it
   /// did.
   bool drop_outage(std::int64_t workers);
@@ -58,7 +58,7 @@ class EvaluationTable {
     /// Its number within its source.
     std::uint64_t place;
     std::uint32_t source;
-    bool is_breakdown;
+    bool is_crash;
   };
   /// Fills `row` with the numbers at a place.
   using Reader = std::function<void(std::uint64_t place, std::span<double> row)>;

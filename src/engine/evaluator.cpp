@@ -37,7 +37,7 @@ Evaluator::Evaluator(const Problem& problem, const Settings& settings, Executor&
       executor_(&executor),
       dim_(problem.space.box.dim()),
       kept_outputs_(problem.outputs.kept()),
-      may_break_down_(!problem.objective || problem.objective->may_break_down()),
+      may_crash_(!problem.objective || problem.objective->may_crash()),
       cache_(kept_outputs_, remembers_points),
       point_(dim_) {}
 
@@ -64,8 +64,8 @@ bool Evaluator::try_at_once(const Block& points, double* energies, Key first, bo
   Inline* at_once = executor_->at_once(is_shared);
   if (at_once == nullptr) return false;
   at_once->evaluate(points, row_beside(points, energies), {first});
-  for (std::size_t lane = 0; may_break_down_ && lane < points.count; ++lane) {
-    tally_.note_answer(first + static_cast<Key>(lane), is_breakdown_mark(energies[lane]));
+  for (std::size_t lane = 0; may_crash_ && lane < points.count; ++lane) {
+    tally_.note_answer(first + static_cast<Key>(lane), is_crash_mark(energies[lane]));
   }
   const Screening screening = scorer_.score_plain(energies, points);
   tally_.counted.merge(
@@ -266,9 +266,9 @@ BatchRef Evaluator::take_oldest() {
   queue_.pop_front();
   gather_outputs(*batch);
   // A plain objective's scores replace its outputs.
-  for (std::size_t lane = 0; may_break_down_ && lane < batch->values.count; ++lane) {
+  for (std::size_t lane = 0; may_crash_ && lane < batch->values.count; ++lane) {
     if (!batch->is_counted(lane)) continue;
-    tally_.note_answer(batch->key(lane), is_breakdown_mark(batch->outputs.data[lane]));
+    tally_.note_answer(batch->key(lane), is_crash_mark(batch->outputs.data[lane]));
   }
   score(*batch);
   count(*batch);

@@ -94,7 +94,7 @@ class Evaluator {
   Executor* executor_;
   std::size_t dim_;
   std::size_t kept_outputs_;
-  bool may_break_down_;
+  bool may_crash_;
 
   EvaluationCache cache_;
   bool keeps_calls_ = false;

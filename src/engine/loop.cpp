@@ -263,7 +263,7 @@ void Loop::decide_whether_to_stop() {
   if (now_.outage.wants_probe() && now_.best.score.has_value()) probe_objective();
 }
 
-/// Evaluates the best point again after many breakdowns in a row. The call counts like any other.
+/// Evaluates the best point again after many crashes in a row. The call counts like any other.
 void Loop::probe_objective() {
   now_.outage.note_probe();
   is_at_rest_ = false;
@@ -278,7 +278,7 @@ void Loop::probe_objective() {
 
 void Loop::judge_probe(const PendingBatch& batch) {
   Tally& tally = evaluator_.tally();
-  if (tally.last_breakdown == probe_key_) {
+  if (tally.last_crash == probe_key_) {
     std::vector<double> point(evaluator_.dim());
     batch.values.read_point(0, point.data());
     throw Error(fmt::format(

@@ -20,7 +20,7 @@ void set_best(Outcome& outcome, const Incumbent& best, const Scorer& scorer) {
   if (scorer.shape().constraints() > 0) outcome.violation = best.score.violation;
 }
 
-void add_warnings_of_any_method(Outcome& outcome, bool is_over, std::int64_t breakdowns_at_end) {
+void add_warnings_of_any_method(Outcome& outcome, bool is_over, std::int64_t crashes_at_end) {
   std::vector<Warning>& warnings = outcome.warnings;
   // Where most points fail, the search has seen little of the space.
   if (is_over && 2 * outcome.failed_evaluations > outcome.evaluations) {
@@ -29,12 +29,12 @@ void add_warnings_of_any_method(Outcome& outcome, bool is_over, std::int64_t bre
          fmt::format("{} of {} evaluations failed, so a better point may have been "
                      "missed; narrow the bounds, or see the cause with --on-failure abort",
                      outcome.failed_evaluations, outcome.evaluations)});
-  } else if (is_over && breakdowns_at_end >= OutageWatch::kFewestForOutage) {
+  } else if (is_over && crashes_at_end >= OutageWatch::kFewestForOutage) {
     warnings.push_back(
         {"failures",
          fmt::format("the search's last {} evaluations all failed, so the objective may "
                      "have stopped working; a resume with a higher limit repeats them",
-                     breakdowns_at_end)});
+                     crashes_at_end)});
   }
   if (outcome.diverged && std::ranges::count(warnings, "diverged", &Warning::kind) == 0) {
     warnings.push_back({"diverged",

@@ -43,7 +43,7 @@ void Loop::keep_snapshots() {
   evaluator_.keep_calls(keeps_snapshots_ && needs_ledger(*problem_));
 }
 
-/// Breakdowns in a row may be an outage, which a resume must be able to undo.
+/// Crashes in a row may be an outage, which a resume must be able to undo.
 bool Loop::can_take_snapshot() const {
   return is_at_rest_ && (!keeps_snapshots_ || now_.outage.streak() == 0);
 }
@@ -83,14 +83,13 @@ FieldSet Loop::save(std::span<const Key> keys_in_table) {
   if (is_live) snapshot_state(fields);
   const Key first = std::get<Key>(set["snapshot/next_key"]);
 
-  // Only a user's code is too costly to call again. An outage's breakdowns are left to the ledger.
+  // Only a user's code is too costly to call again. An outage's crashes are left to the ledger.
   const bool keeps_calls = needs_ledger(*problem_);
   EvaluationCount count = calls();
   using Saving = EvaluationCache::Saving;
   evaluator_.cache().save(set, "cache", [&](Key key, const double* outputs, bool is_call) {
     if (key < first ? is_call : !keeps_calls) return Saving::nothing;
-    if (key >= first && key < kClosingKeys && now_.outage.streak() > 0 &&
-        is_breakdown_mark(*outputs)) {
+    if (key >= first && key < kClosingKeys && now_.outage.streak() > 0 && is_crash_mark(*outputs)) {
       count.merge({-1, -1});
       return Saving::nothing;
     }

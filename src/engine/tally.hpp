@@ -48,17 +48,17 @@ struct Tally {
   }
   [[nodiscard]] bool has_improved() const { return best_key >= 0; }
 
-  void note_answer(Key key, bool is_breakdown) {
-    breakdowns += is_breakdown ? 1 : 0;
-    Key& last = is_breakdown ? last_breakdown : last_answer;
+  void note_answer(Key key, bool is_crash) {
+    crashes += is_crash ? 1 : 0;
+    Key& last = is_crash ? last_crash : last_answer;
     last = std::max(last, key);
   }
 
   void merge(const Tally& other) {
     counted.merge(other.counted);
     replayed.merge(other.replayed);
-    breakdowns += other.breakdowns;
-    last_breakdown = std::max(last_breakdown, other.last_breakdown);
+    crashes += other.crashes;
+    last_crash = std::max(last_crash, other.last_crash);
     last_answer = std::max(last_answer, other.last_answer);
     if (is_beaten_by(other.best, other.best_key)) {
       best = other.best;
@@ -73,8 +73,8 @@ struct Tally {
   /// The points that no earlier step had, if the cache remembers points. One rank has them all.
   std::int64_t new_points = 0;
   /// Evaluations that gave no answer at all, and the last keys with and without one.
-  std::int64_t breakdowns = 0;
-  Key last_breakdown = -1;
+  std::int64_t crashes = 0;
+  Key last_crash = -1;
   Key last_answer = -1;
   Score best{};
   /// No key is below -1, so a tie with the score that it starts from changes nothing.

@@ -178,7 +178,7 @@ class Dakota : public Protocol {
       return answer_from(simulator(), *ending);
     }
     Answer answer = read_results(task);
-    if (!answer.failure.is_breakdown) return answer;
+    if (!answer.failure.is_crash) return answer;
     if (ending->status != 0) return answer_from(simulator(), *ending);
     answer.is_unreadable = true;
     return answer;

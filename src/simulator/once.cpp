@@ -102,7 +102,7 @@ class Once : public Protocol {
     if (!ending) return std::nullopt;
     if (ending->status != 0 || ending->signal != 0) return answer_from(simulator(), *ending);
     Answer answer = read_outputs(task);
-    answer.is_unreadable = answer.failure.is_breakdown;
+    answer.is_unreadable = answer.failure.is_crash;
     if (task.is_inspected && !answer.outputs.empty()) answer.sources = sources();
     if (!answer.is_unreadable) answer.doubt = doubt_about_blocks();
     return answer;

@@ -11,6 +11,7 @@
 #include <utility>
 #include <vector>
 
+#include "evaluation/crash_mark.hpp"
 #include "evaluation/evaluation_seed.hpp"
 #include "evaluation/pointwise.hpp"
 #include "kbo/error.hpp"
@@ -20,7 +21,6 @@
 #include "parallel/singleton.hpp"
 #include "simulator/plugin_guard.hpp"
 #include "simulator/simulator.hpp"
-#include "support/breakdown_mark.hpp"
 #include "support/readable.hpp"
 #include "support/text.hpp"
 
@@ -84,7 +84,7 @@ class Plugin : public PointwiseObjective {
     if (close_ != nullptr) close_(state_);
   }
 
-  [[nodiscard]] bool may_break_down() const override { return true; }
+  [[nodiscard]] bool may_crash() const override { return true; }
   [[nodiscard]] Failure failure(std::size_t lane) const override {
     if (lane >= refusals_.size() || refusals_[lane].empty()) return {};
     return {refusals_[lane]};
@@ -129,7 +129,7 @@ class Plugin : public PointwiseObjective {
       const std::string& refusal =
           refusals_.emplace_back(refusal_of_one(point, values + i * outputs_));
       if (refusal.empty()) continue;
-      std::fill_n(values + i * outputs_, outputs_, kBreakdownMark);
+      std::fill_n(values + i * outputs_, outputs_, kCrashMark);
       has_refused_ = true;
       if (on_failure_ == OnFailure::abort) return;
       if (!is_hosted_) note_refusal(point, refusal);

@@ -28,7 +28,7 @@ constexpr double kLongestHold = 0.5;
 constexpr double kShortestHold = 0.01;
 
 double hold_for(const Answer& answer, double seconds) {
-  if (!answer.failure.is_breakdown || answer.failure.is_timeout) return 0.0;
+  if (!answer.failure.is_crash || answer.failure.is_timeout) return 0.0;
   if (answer.signal == SIGKILL || (answer.signal != 0 && answer.is_worth_repeating)) {
     return kLongestHold;
   }
@@ -78,14 +78,14 @@ std::optional<Reply> Slot::advance() {
       (*pool_->inspections)[task_.key].failure =
           is_failed(answer_.outputs) ? answer_.failure.cause : "";
     }
-    if (protocol_->keeps_process() && !answer_.failure.is_breakdown) return conclude();
+    if (protocol_->keeps_process() && !answer_.failure.is_crash) return conclude();
     child_->terminate();
     enter(State::ending, kGrace);
   }
   if (state_ == State::ending) {
     if (!child_->has_gone() && in_state_.seconds() < state_limit_) return std::nullopt;
     dismiss_child();
-    if (answer_.failure.is_breakdown && !protocol_->keeps_process()) {
+    if (answer_.failure.is_crash && !protocol_->keeps_process()) {
       answer_.failure.cause += last_lines_of(transcript_);
     }
     enter(State::holding, hold_for(answer_, answer_seconds_));
@@ -213,7 +213,7 @@ void Slot::report(const std::string& whereabouts) {
     pool_->warnings.push_back(*answer_.doubt);
   }
   if (pool_->inspections != nullptr) return;
-  if (!answer_.failure.is_breakdown && !answer_.is_refusal) return;
+  if (!answer_.failure.is_crash && !answer_.is_refusal) return;
   bool& has_reported =
       answer_.is_unreadable ? pool_->has_reported_unreadable : pool_->has_reported_no_answer;
   if (std::exchange(has_reported, true)) return;

@@ -13,7 +13,7 @@ namespace kbo {
 Failure Attempts::timeout(std::string_view subject) const {
   return {.cause = fmt::format("{} gave no value within the timeout of {} s", subject,
                                format_real(limits_.timeout)),
-          .is_breakdown = true,
+          .is_crash = true,
           .is_timeout = true};
 }
 

@@ -26,7 +26,7 @@ struct Keys {
 struct Failure {
   std::string cause = "the value was not a finite number";
   /// The objective gave no answer at all, as after a crash or a timeout.
-  bool is_breakdown = false;
+  bool is_crash = false;
   bool is_timeout = false;
 };
 
@@ -50,7 +50,8 @@ class Objective {
 
   /// Whether to time it, and to spread its points over all ranks if that pays.
   [[nodiscard]] virtual bool may_be_slow() const { return false; }
-  [[nodiscard]] virtual bool may_break_down() const { return false; }
+  /// Whether it may give the crash mark of crash_mark.hpp as an output.
+  [[nodiscard]] virtual bool may_crash() const { return false; }
   /// Whether a call runs a user's code, which can count it.
   [[nodiscard]] virtual bool is_users_code() const { return false; }
   /// Whether it wants all the points that are ready in one call, rather than a cell at a time.

@@ -7,10 +7,10 @@
 #include <string>
 #include <vector>
 
+#include "evaluation/crash_mark.hpp"
 #include "evaluation/objective.hpp"
 #include "kbo/warning.hpp"
 #include "problem/score.hpp"
-#include "support/breakdown_mark.hpp"
 
 namespace kbo {
 

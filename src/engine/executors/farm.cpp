@@ -61,8 +61,8 @@ void Farm::submit(Work& work) {
 bool Farm::deal() {
   for (const Stopwatch dealing; !queue_.empty() && !free_.empty() && !is_asked_to_stop_;) {
     if (dealing.seconds() >= kLongestFarmWait) return false;
-    const bool has_only_breakdowns = trials_left_ > 0 && trials_left_ < kTrials;
-    if (has_only_breakdowns && dealt_ >= kTrials) break;
+    const bool has_only_crashes = trials_left_ > 0 && trials_left_ < kTrials;
+    if (has_only_crashes && dealt_ >= kTrials) break;
     if (dealt_ == 0) clock_ = {};
     const std::size_t slot = free_.back();
     free_.pop_back();
@@ -149,16 +149,16 @@ void Farm::take_reply(const FarmMessage& message, int sender) {
   point_.resize(work.points.dim);
   work.points.read_point(task.lane, point_.data());
   if (task.is_trial && trials_left_ > 0) {
-    trials_left_ = head.is_breakdown != 0 ? trials_left_ - 1 : 0;
-    if (head.is_breakdown != 0 && trials_left_ == 0) {
+    trials_left_ = head.is_crash != 0 ? trials_left_ - 1 : 0;
+    if (head.is_crash != 0 && trials_left_ == 0) {
       throw Error(
           fmt::format("all of the first {} evaluations failed: {}", kTrials, causes_.first));
     }
-    if (head.is_breakdown != 0) first_failures_.note(point_, message.text, trials_left_);
+    if (head.is_crash != 0) first_failures_.note(point_, message.text, trials_left_);
   }
 
   std::vector<double> outputs = message.numbers;
-  outputs.resize(work.outputs.dim, outputs.empty() ? kBreakdownMark : std::nan(""));
+  outputs.resize(work.outputs.dim, outputs.empty() ? kCrashMark : std::nan(""));
   work.outputs.write_point(task.lane, outputs.data());
   work.finish(task.lane);
 

@@ -39,7 +39,7 @@ void Inline::evaluate(const Block& points, const Block& outputs, Keys keys) {
 
 void Inline::call(const Block& points, const Block& outputs, Keys keys) {
   objective_->evaluate(points, outputs, keys);
-  if (!explains_failures_ || !(causes_.first.empty() || objective_->may_break_down())) return;
+  if (!explains_failures_ || !(causes_.first.empty() || objective_->may_crash())) return;
   for (std::size_t lane = 0; lane < points.count; ++lane) {
     if (std::isfinite(outputs.data[lane])) continue;
     causes_.note(objective_->failure(lane).cause);

@@ -86,7 +86,7 @@ void WorkerAgent::wait(double seconds, std::vector<FarmMessage>& messages) {
     messages.push_back({{.kind = FarmMessage::Kind::reply,
                          .slot = range_.first_slot + reply.slot,
                          .seconds = clocks_[reply.slot].seconds(),
-                         .is_breakdown = has_failed && failure.is_breakdown ? 1 : 0,
+                         .is_crash = has_failed && failure.is_crash ? 1 : 0,
                          .is_timeout = has_failed && failure.is_timeout ? 1 : 0},
                         std::move(reply.outputs),
                         has_failed ? failure.cause : ""});

@@ -36,7 +36,7 @@ struct FarmMessage {
     std::size_t slot = 0;
     Key key = 0;
     double seconds = 0.0;
-    std::int64_t is_breakdown = 0;
+    std::int64_t is_crash = 0;
     std::int64_t is_timeout = 0;
   };
 

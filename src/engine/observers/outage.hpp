@@ -12,15 +12,15 @@ namespace kbo {
 /// which, and this says when to try one.
 class OutageWatch {
  public:
-  /// A resume evaluates again the breakdowns with which a run ended, if there were at least so
+  /// A resume evaluates again the crashes with which a run ended, if there were at least so
   /// many.
   static constexpr std::int64_t kFewestForOutage = 16;
 
   void note_step(const Tally& tally) {
     if (tally.last_answer < 0) {
-      streak_ += tally.breakdowns;
+      streak_ += tally.crashes;
     } else {
-      streak_ = std::clamp<Key>(tally.last_breakdown - tally.last_answer, 0, tally.breakdowns);
+      streak_ = std::clamp<Key>(tally.last_crash - tally.last_answer, 0, tally.crashes);
     }
   }
 

@@ -32,7 +32,7 @@ class LoggedObjective final : public Objective {
 
   [[nodiscard]] Failure failure(std::size_t lane) const override { return model_->failure(lane); }
   [[nodiscard]] bool may_be_slow() const override { return model_->may_be_slow(); }
-  [[nodiscard]] bool may_break_down() const override { return model_->may_break_down(); }
+  [[nodiscard]] bool may_crash() const override { return model_->may_crash(); }
   [[nodiscard]] bool is_users_code() const override { return model_->is_users_code(); }
   [[nodiscard]] bool wants_all_points() const override { return model_->wants_all_points(); }
 
