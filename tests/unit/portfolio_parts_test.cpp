@@ -84,7 +84,8 @@ TEST(Correlations, FactorGivesTheMatrixWithoutItsDeviations) {
     ASSERT_EQ(deviations.size(), kSize);
     for (std::size_t i = 0; i < kSize; ++i) {
       EXPECT_EQ(deviations[i], 2.0);
-      EXPECT_NEAR(correlations.precisions()[i], (i == 0 || i == kSize - 1 ? 1 : 1.25) / 0.75, 1e-13);
+      EXPECT_NEAR(correlations.precisions()[i], (i == 0 || i == kSize - 1 ? 1 : 1.25) / 0.75,
+                  1e-13);
       for (std::size_t j = i; j < kSize; ++j) {
         EXPECT_NEAR(covariance(correlations, kSize, i, j), std::pow(0.5, j - i), 1e-14);
       }

@@ -20,7 +20,6 @@ struct Covariance {
 };
 
 /// `columns` are those of the Jacobian J, none of them zero, and `errors` their relative errors.
-Covariance covariance_of(const std::vector<ConstRow>& columns, ConstRow errors,
-                         ConstRow residuals);
+Covariance covariance_of(const std::vector<ConstRow>& columns, ConstRow errors, ConstRow residuals);
 
 }  // namespace kbo
