@@ -66,8 +66,8 @@ void Scorer::score(const Block& points, const Block& outputs, const Results& bat
 }
 
 Score Scorer::score_one(std::span<const double> point, std::span<const double> outputs) const {
-  BlockBuffer numbers(point.size() + outputs.size() + shape_.constraints() + 2, 1);
-  double* next = numbers.view().data;
+  one_point_.resize((point.size() + outputs.size() + shape_.constraints() + 2) * kLaneGroup);
+  double* next = one_point_.data();
   const auto take = [&next](std::size_t rows) {
     return Block{std::exchange(next, next + rows * kLaneGroup), rows, 1, kLaneGroup};
   };

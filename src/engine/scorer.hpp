@@ -44,6 +44,8 @@ class Scorer {
   GoalShape shape_;
   Simd simd_;
   double sign_;
+  /// For score_one(). An aligned block for each call would leave the heap full of holes.
+  mutable AlignedVector<double> one_point_;
 };
 
 }  // namespace kbo

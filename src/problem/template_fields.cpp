@@ -53,6 +53,7 @@ void check_formula_fits(const TemplateField& field, const Problem& problem) {
     const double value = field.formula.compute(point);
     if (!std::isfinite(value) || field.written("", value)) continue;
     std::vector<std::string> parts;
+    parts.reserve(used.size());
     for (const std::size_t k : used) {
       parts.push_back(variable_name(problem.variables, k) + " = " +
                       value_text(problem.variables, k, point[k]));

@@ -76,6 +76,8 @@ Matrix FeasibleRegion::whole(const Matrix& points) const {
 double FeasibleRegion::extent(ConstRow x, ConstRow move) const {
   double largest = 0.0;
   for (std::size_t i = 0; i < dim(); ++i) {
+    // Most moves are along one axis, and a division is slow.
+    if (move[i] == 0.0) continue;
     const double travelled = std::abs(x[i] - start_[free_[i]]);
     largest = std::max(largest, std::abs(move[i]) / std::max(scales_[i], travelled));
   }
@@ -90,6 +92,7 @@ std::size_t FeasibleRegion::finest_coordinate(ConstRow x, ConstRow move) const {
   std::size_t finest = 0;
   double largest = 0.0;
   for (std::size_t i = 0; i < dim(); ++i) {
+    if (move[i] == 0.0) continue;
     if (const double change = relative_change(x, move, i); change > largest) {
       largest = change;
       finest = i;
