@@ -61,7 +61,7 @@ class EvaluationCache {
 
   [[nodiscard]] bool lacks_outputs() const { return lacks_outputs_; }
   /// Gives its outputs to an entry that was loaded without them, if there is one.
-  void complete(std::span<const double> point, Key key, std::span<const double> outputs);
+  void complete(std::span<const double> point, Key call, std::span<const double> outputs);
 
   /// The highest of its keys that is below `end`.
   [[nodiscard]] Key last_key_below(Key end) const;

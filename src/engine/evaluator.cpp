@@ -114,7 +114,9 @@ void Evaluator::prepare(PendingBatch& batch, const Block& points, const Coordina
     const Block coordinates = std::exchange(batch.values, take(dim_));
     map.encoding->decode(coordinates, batch.values);
   }
-  Results& results = batch.results = {points, energies != nullptr ? energies : take(1).data};
+  Results& results = batch.results = {points};
+  results.energies = energies;
+  if (energies == nullptr) results.energies = take(1).data;
   batch.outputs = is_plain ? row_beside(points, results.energies) : take(outputs);
   if (is_plain) return;
   batch.violations = take(1).data;

@@ -59,7 +59,7 @@ class Evaluator {
   void prepare(PendingBatch& batch, const Block& points, const CoordinateMap& map,
                double* energies = nullptr);
   /// Queues a prepared batch under keys from `first`.
-  void submit(BatchRef batch, Key first);
+  void submit(BatchRef reference, Key first);
 
   [[nodiscard]] std::size_t batches_out() const { return queue_.size(); }
   [[nodiscard]] bool oldest_is_ready() const { return queue_.front()->work.unfinished == 0; }

@@ -234,6 +234,11 @@ void attach_pest_model(CommandSpec spec, const Settings& settings, Problem& prob
     return failing_on_texts(own, std::make_unique<PestProtocol>(own, pest));
   };
   problem.model_paths = model_paths(simulator);
+  // The problem's own fingerprint has what matters of the control file, and kbo writes the others.
+  std::erase_if(problem.model_paths, [&](const fs::path& path) {
+    return path.stem() == problem.pest->path().stem() &&
+           std::ranges::count(split(".pst .par .rei", ' '), path.extension().native()) > 0;
+  });
   problem.make_workers = pool_of(std::move(simulator));
 }
 

@@ -189,6 +189,7 @@ void set_up_dakota(const CommandSpec& spec, Simulator& simulator, std::vector<Wa
   std::erase_if(varied, [&](std::size_t k) {
     return !simulator.variables.empty() && simulator.variables[k].is_fixed();
   });
+  names.reserve(varied.size());
   for (const std::size_t k : varied) names.push_back(variable_name(simulator.variables, k));
   std::ranges::sort(options.order);
   if (std::ranges::is_sorted(varied)) return;

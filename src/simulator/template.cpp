@@ -94,6 +94,7 @@ TemplateField field_of(std::string_view content, const std::vector<TemplateName>
     field.formula = compile(std::string(value));
   } else {
     std::vector<std::string> known;
+    known.reserve(names.size());
     for (const TemplateName& name : names) known.push_back(name.name);
     const std::string hint = suggestion(value, known);
     throw InputError(fmt::format("unknown name {} between {{{{ and }}}}{}", in_quotes(value),

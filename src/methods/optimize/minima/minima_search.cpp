@@ -239,8 +239,10 @@ void MinimaSearch::report(Outcome& outcome) const {
   std::vector<ScoredPoint> minima;
   if (!has_diverged()) minima = archive_.minima_to_report();
   std::vector<FoundMinimum> list;
-  for (const auto& [x, score] : minima)
+  list.reserve(minima.size());
+  for (const auto& [x, score] : minima) {
     list.push_back({sign * score.energy, setup.map.values_of(x)});
+  }
 
   // The run's best point may be a better copy of a minimum, which a test or a later method came
   // upon. It then takes that minimum's place.
