@@ -32,7 +32,7 @@ bool remembers_points(const Problem& problem, const Settings& settings) {
 }  // namespace
 
 Sequence make_sequence(const Problem& problem, const Settings& settings, const Communicator& ranks,
-                       AlgorithmMaker make_search) {
+                       const AlgorithmMaker& make_search) {
   const MethodEntry& method = entry_of(settings.method);
   Sequence sequence{.remembers_points = remembers_points(problem, settings),
                     .judges_its_result = settings.minima && !method.has_swarm};
@@ -41,8 +41,8 @@ Sequence make_sequence(const Problem& problem, const Settings& settings, const C
     return sequence.parts.back().setup;
   };
 
-  Setup& search = add(method.has_swarm ? View::all : View::free,
-                      make_search ? std::move(make_search) : method.make);
+  Setup& search =
+      add(method.has_swarm ? View::all : View::free, make_search ? make_search : method.make);
   // A caller who gives the number of particles, and no workers, sizes its buffers by it.
   if (!settings.workers && !settings.minima) {
     search.batch_size = static_cast<std::size_t>(settings.particles.value_or(0));

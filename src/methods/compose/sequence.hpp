@@ -8,6 +8,6 @@ namespace kbo {
 /// `settings` have the method's defaults filled in and `simd` resolved. `make_search` may stand in
 /// for the maker in the table of methods. `problem` must outlive the run.
 Sequence make_sequence(const Problem& problem, const Settings& settings, const Communicator& ranks,
-                       AlgorithmMaker make_search = {});
+                       const AlgorithmMaker& make_search = {});
 
 }  // namespace kbo
