@@ -51,7 +51,9 @@ def test_every_flag_of_the_program_is_a_keyword(command, capsys):
         "help",
         "json",
         "quiet",
+        # These two are keywords too, but stand for other options.
         "config",
+        "add",
     }
 
 
