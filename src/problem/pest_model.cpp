@@ -235,9 +235,9 @@ void attach_pest_model(CommandSpec spec, const Settings& settings, Problem& prob
   };
   problem.model_paths = model_paths(simulator);
   // The problem's own fingerprint has what matters of the control file, and kbo writes the others.
-  std::erase_if(problem.model_paths, [&](const fs::path& path) {
-    return path.stem() == problem.pest->path().stem() &&
-           std::ranges::count(split(".pst .par .rei", ' '), path.extension().native()) > 0;
+  std::erase_if(problem.model_paths, [&](const fs::path& file) {
+    return file.stem() == problem.pest->path().stem() &&
+           std::ranges::count(split(".pst .par .rei", ' '), file.extension().native()) > 0;
   });
   problem.make_workers = pool_of(std::move(simulator));
 }
