@@ -12,6 +12,7 @@ enum class Noise { anisotropic, isotropic };
 enum class NoiseDistribution { normal, uniform, sign };
 enum class Boundary { clip, reflect, none };
 enum class OnFailure { skip, abort };
+enum class Order { asked, arrival };
 enum class Simd { automatic, avx512, avx2, portable };
 
 /// Everything about a run but its objective and box. Each member is the command-line option of
@@ -84,6 +85,11 @@ struct Settings {
 
   /// With `resume` or `known`: drop the old values, and start from the best old point.
   bool model_changed = false;
+
+  bool local = false;
+  std::optional<double> difference_step{};
+  Order order = Order::asked;
+  bool pipeline = false;
 };
 
 }  // namespace kbo

@@ -18,6 +18,7 @@ enum class StopReason {
   observer,         ///< An observer asked the run to stop.
   exhausted,        ///< Every point of a discrete space has been tried.
   complete,         ///< The method has done all that it set out to do.
+  converged,        ///< A local search has reached its minimum.
 };
 
 /// The name in JSON and HDF5 output, such as "max-steps".

@@ -29,6 +29,8 @@ std::string_view explain(StopReason reason) {
       return "a signal asked for it";
     case StopReason::exhausted:
       return "every possible point was tried";
+    case StopReason::converged:
+      return "converged";
     case StopReason::complete:
       return "the method has nothing more to do";
     case StopReason::observer:

@@ -11,7 +11,7 @@ namespace {
 
 constexpr auto kStopReasonNames = std::to_array<std::string_view>(
     {"target", "stalled", "diverged", "max-steps", "max-evaluations", "time-limit", "interrupted",
-     "observer", "exhausted", "complete"});
+     "observer", "exhausted", "complete", "converged"});
 
 }  // namespace
 

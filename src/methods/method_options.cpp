@@ -158,6 +158,11 @@ void declare_search_options(Options& options, Settings& settings) {
       .number("minima", settings.minima, between(1, kMostMinima),
               "report up to this many distinct minima, best first")
       .placeholder = "K";
+  options.flag("local", settings.local, "only refine the guess, and stop when that has converged");
+  options
+      .number("difference-step", settings.difference_step, positive(0.5),
+              "the relative step for slopes (default: from the model's measured noise)")
+      .placeholder = "X";
   options.choice("on-failure", settings.on_failure, {"skip", "abort"},
                  "a failed evaluation is counted and carries no weight, or ends the run");
 

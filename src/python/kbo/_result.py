@@ -19,6 +19,7 @@ _ENDINGS = {
     "stalled": (CONVERGED, "The search found nothing better for a long time."),
     "exhausted": (CONVERGED, "Every point has been tried."),
     "complete": (CONVERGED, "The method has nothing more to do."),
+    "converged": (CONVERGED, "The local search has converged."),
     "max-steps": (AT_LIMIT, "The step limit was reached."),
     "max-evaluations": (AT_LIMIT, "The evaluation budget was spent."),
     "time-limit": (AT_LIMIT, "The time limit was reached."),
