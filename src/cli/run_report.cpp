@@ -30,7 +30,7 @@ std::string_view explain(StopReason reason) {
     case StopReason::exhausted:
       return "every possible point was tried";
     case StopReason::converged:
-      return "converged";
+      return "the search has reached a local minimum";
     case StopReason::complete:
       return "the method has nothing more to do";
     case StopReason::observer:

@@ -206,7 +206,7 @@ Vector QuadraticModel::damped_step(double damping, const Polyhedron& faces) cons
 
 Vector QuadraticModel::step_within(double radius, const Polyhedron& faces) const {
   constexpr double kLeastDamping = 1e-8;
-  constexpr double kRadiusSlack = 0.05;
+  constexpr double kLengthSlack = 0.05;
   constexpr int kMostBisections = 12;
   double high = norm(gradient_) / radius;
   double low = kLeastDamping * high;
@@ -216,7 +216,7 @@ Vector QuadraticModel::step_within(double radius, const Polyhedron& faces) const
   for (int round = 0; round < kMostBisections; ++round) {
     const double middle = std::sqrt(low) * std::sqrt(high);
     step = damped_step(middle, faces);
-    if (std::abs(norm(step) / radius - 1) < kRadiusSlack) break;
+    if (std::abs(norm(step) / radius - 1) < kLengthSlack) break;
     (norm(step) > radius ? low : high) = middle;
   }
   return step;
