@@ -13,7 +13,13 @@ namespace {
 
 /// Beyond these the algebra of a step, or the memory of the slopes, is out of proportion.
 constexpr std::size_t kMostCoordinates = 300;
+constexpr std::size_t kMostCoordinatesOfFit = 1000;
 constexpr std::size_t kMostSlopes = std::size_t{1} << 22;
+
+bool suits_gauss_newton(std::size_t dim, const GoalShape& goal) {
+  return goal.residuals > 0 && goal.constraints() == 0 && dim <= kMostCoordinatesOfFit &&
+         dim * goal.residuals <= kMostSlopes;
+}
 
 /// A difference that fails or changes nothing is taken once more.
 constexpr int kDifferenceRounds = 2;
@@ -23,12 +29,14 @@ constexpr std::int64_t kFirstBlocksToWait = 2;
 /// A trial is nearly the best if it has this share of the best decrease.
 constexpr double kNearlyTheBest = 0.5;
 
-bool are_samples_of(std::span<const Sample> samples, const Matrix& points) {
-  if (samples.size() != points.rows()) return false;
-  for (std::size_t i = 0; i < samples.size(); ++i) {
-    if (!std::ranges::equal(samples[i].x, points[i])) return false;
+/// The run of samples that are at these points, or nothing.
+std::span<const Sample> samples_at(const Matrix& points, std::span<const Sample> samples) {
+  for (; samples.size() >= points.rows(); samples = samples.subspan(1)) {
+    std::size_t i = 0;
+    while (i < points.rows() && std::ranges::equal(samples[i].x, points[i])) ++i;
+    if (i == points.rows()) return samples.first(i);
   }
-  return true;
+  return {};
 }
 
 }  // namespace
@@ -50,6 +58,7 @@ void LocalSearch::start(ConstRow point, Score score, ConstRow scales, double fir
     centre_.outputs = {score.energy};
   }
   is_over_ = !region_.allows(centre_.x);
+  has_converged_ = false;
   has_begun_ = false;
   first_step_ = first_step;
   speculated_.clear();
@@ -62,6 +71,7 @@ void LocalSearch::start(ConstRow point, Score score, ConstRow scales, double fir
 
 Task<bool> LocalSearch::step(Context& c) {
   if (is_over_) co_return false;
+  is_speculation_old_ = true;
   Task<bool> goes_on = std::exchange(has_begun_, true) ? iterate(c) : evaluate_start(c);
   const bool has_more = co_await goes_on;
   is_over_ = !has_more;
@@ -126,7 +136,11 @@ Task<std::vector<Sample>> LocalSearch::evaluate(Context& c, const Matrix& points
                                                 const Matrix& speculative) {
   std::vector<Sample> samples;
   if (points.rows() == 0) co_return samples;
-  if (are_samples_of(speculated_, points)) co_return std::exchange(speculated_, samples);
+  if (const auto known = samples_at(points, speculated_); !known.empty()) {
+    samples.assign(known.begin(), known.end());
+    co_return samples;
+  }
+  if (std::exchange(is_speculation_old_, false)) speculated_.clear();
 
   Matrix batch = region_.whole(points);
   for (std::size_t i = 0; i < speculative.rows(); ++i) batch.append(region_.whole(speculative[i]));
@@ -141,7 +155,6 @@ Task<std::vector<Sample>> LocalSearch::evaluate(Context& c, const Matrix& points
   for (std::size_t i = 0; i < points.rows(); ++i) {
     samples.push_back(take_sample(points[i], results, i));
   }
-  speculated_.clear();
   for (std::size_t i = 0; i < speculative.rows(); ++i) {
     speculated_.push_back(take_sample(speculative[i], results, points.rows() + i));
   }
@@ -182,6 +195,7 @@ void LocalSearch::note_gain(double level, double gain) {
 void LocalSearch::state(const Fields& fields) {
   fields("region", region_);
   fields("is_over", is_over_);
+  fields("has_converged", has_converged_);
   fields("has_begun", has_begun_);
   fields("first_step", first_step_);
   fields("centre", centre_);
@@ -232,16 +246,15 @@ LocalProblem local_problem(const Setup& setup) {
 
 bool suits(const Box& walls, std::span<const Coordinate> kinds, const GoalShape& goal) {
   std::size_t dim = 0;
-  for (std::size_t k = 0; k < walls.dim() && dim <= kMostCoordinates; ++k) {
+  for (std::size_t k = 0; k < walls.dim() && dim <= kMostCoordinatesOfFit; ++k) {
     dim += is_free(walls, kinds, k) ? 1 : 0;
   }
-  return dim > 0 && dim <= kMostCoordinates && dim * goal.constraints() <= kMostSlopes;
+  const bool suits_sqp = dim <= kMostCoordinates && dim * goal.constraints() <= kMostSlopes;
+  return dim > 0 && (suits_sqp || suits_gauss_newton(dim, goal));
 }
 
 std::unique_ptr<LocalSearch> make_local_search(LocalProblem problem) {
-  const std::size_t dim = problem.free_coordinates().size();
-  const GoalShape goal = problem.goal;
-  if (goal.residuals > 0 && goal.constraints() == 0 && dim * goal.residuals <= kMostSlopes) {
+  if (suits_gauss_newton(problem.free_coordinates().size(), problem.goal)) {
     return std::make_unique<LevenbergMarquardt>(std::move(problem));
   }
   return std::make_unique<Sqp>(std::move(problem));

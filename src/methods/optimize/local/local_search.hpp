@@ -36,6 +36,9 @@ class LocalSearch {
   void stop() { is_over_ = true; }
 
   [[nodiscard]] bool is_over() const { return is_over_; }
+  /// Whether it ended at a local minimum, as far as the model's noise lets one tell. A search may
+  /// also end because it is stuck.
+  [[nodiscard]] bool has_converged() const { return has_converged_; }
   [[nodiscard]] bool wants_residuals() const { return need_ == Need::residuals; }
 
   /// Since the start.
@@ -68,12 +71,14 @@ class LocalSearch {
   [[nodiscard]] const Sample& centre() const { return centre_; }
   void move_to(Sample sample) { centre_ = std::move(sample); }
   void note_gain(double level, double gain);
+  /// For the last iteration, if the centre is a minimum.
+  void note_convergence() { has_converged_ = true; }
   [[nodiscard]] double relative_noise() const { return noise_.relative_noise(); }
 
   /// The outputs' slopes at the centre. See FiniteDifferences::slopes().
   Task<Matrix> measure_slopes(Context& c, FiniteDifferences& differences, double curvature);
   /// Evaluates a point in each row. `speculative` points go to spare workers in the same batch, and
-  /// cost no wait if they turn out to be the next that the search asks for.
+  /// cost no wait if the search asks for a run of them in this iteration, or first in the next.
   Task<std::vector<Sample>> evaluate(Context& c, const Matrix& points, const Matrix& speculative);
   Task<std::vector<Sample>> evaluate(Context& c, const Matrix& points);
   /// Estimates the outputs' noise again, at the centre.
@@ -96,12 +101,15 @@ class LocalSearch {
   FeasibleRegion region_;
   Need need_;
   bool is_over_ = true;
+  bool has_converged_ = false;
   bool has_begun_ = false;
   double first_step_ = 1.0;
   Sample centre_;
   NoiseProbe noise_;
-  /// The speculative points of the latest batch.
+  /// The speculative points of the latest iteration that evaluated any points, and whether that
+  /// iteration is over.
   std::vector<Sample> speculated_;
+  bool is_speculation_old_ = true;
   /// The blocked trials since the last look for a hidden bound, and how many the next waits for.
   std::int64_t blocks_ = 0;
   std::int64_t blocks_to_wait_ = 0;
