@@ -30,8 +30,8 @@ class ErrorBars : public testing::Test {
 
   FitStatistics assess(const Numbers& point, std::int64_t allowance = 1000) {
     const auto residuals = [&](const Numbers& b) {
-      Residuals result{.breaks_constraint = !is_feasible(b)};
-      for (std::size_t i = 0; i < xs.size() && !result.breaks_constraint; ++i) {
+      Residuals result{.carried = carried(b)};
+      for (std::size_t i = 0; i < xs.size(); ++i) {
         const double value = model(b, xs[i]);
         if (std::isnan(value)) return Residuals();
         result.rows.push_back((std::stod(fmt::format("{:.{}g}", value, digits)) - ys[i]) /
@@ -39,7 +39,7 @@ class ErrorBars : public testing::Test {
       }
       return result;
     };
-    FitShape fit{variables, xs.size(), deviations};
+    FitShape fit{.variables = variables, .rows = xs.size(), .deviations = deviations, .goal = goal};
     fit.variables.resize(point.size(), {.name = "c", .lower = -kInfinity, .upper = kInfinity});
     Linearisation local(fit, point);
     calls = 0;
@@ -53,6 +53,7 @@ class ErrorBars : public testing::Test {
       return at_once(std::move(results));
     };
     local.measure(evaluate, allowance).take();
+    measured = local.parameters();
     const Numbers rows = residuals(point).rows;
     std::vector<Warning> warnings;
     FitStatistics statistics = error_bars(local, {dot(rows, rows), rows}, warnings);
@@ -76,7 +77,10 @@ class ErrorBars : public testing::Test {
   std::function<double(const Numbers&, double)> model = [](const Numbers& b, double x) {
     return b[0] + b[1] * x;
   };
-  std::function<bool(const Numbers&)> is_feasible = [](const Numbers&) { return true; };
+  /// The constraints, and then the named outputs.
+  std::function<Numbers(const Numbers&)> carried = [](const Numbers&) { return Numbers(); };
+  GoalShape goal;
+  std::vector<Linearisation::Parameter> measured;
   int digits = 17;
   std::int64_t calls = 0;
   std::string said;
@@ -91,6 +95,19 @@ TEST_F(ErrorBars, LineHasTheTextbookFigures) {
   EXPECT_EQ(fit.degrees_of_freedom, 3);
   EXPECT_EQ(calls, 9);
   EXPECT_EQ(said, "");
+}
+
+TEST_F(ErrorBars, CarriedNumbersGetTheirSlopesFromTheSameRuns) {
+  assess({3, 2, 5});
+  const std::int64_t plain_calls = calls;
+  carried = [](const Numbers& b) { return Numbers{b[0] * b[1] + 7 * b[2]}; };
+
+  assess({3, 2, 5});
+
+  EXPECT_EQ(calls, plain_calls);
+  EXPECT_NEAR(measured[0].carried_slopes.at(0), 2, 1e-6);
+  EXPECT_NEAR(measured[1].carried_slopes.at(0), 3, 1e-6);
+  EXPECT_NEAR(measured[2].carried_slopes.at(0), 7, 1e-6);
 }
 
 TEST_F(ErrorBars, GivenDeviationsAreAbsolute) {
@@ -189,7 +206,8 @@ TEST_F(ErrorBars, NoneAreGivenWhereTheyWouldMeanNothing) {
   EXPECT_THAT(assess({3, 2, 0, 0, 0, 0}).standard_errors, Each(IsNan()));
   EXPECT_THAT(said, HasSubstr("too-few-rows: the fit has more parameters than rows (6 to 5)"));
 
-  is_feasible = [](const Numbers& b) { return b[0] + b[1] <= 5; };
+  goal.inequalities = 1;
+  carried = [](const Numbers& b) { return Numbers{b[0] + b[1] - 5}; };
   EXPECT_THAT(assess({3, 2}).standard_errors, Each(IsNan()));
   EXPECT_THAT(said, HasSubstr("a constraint holds the best point"));
 }
@@ -229,11 +247,11 @@ TEST_F(ErrorBars, ParameterThatIsTinyByItsUnitsHasItsTrueError) {
 TEST_F(ErrorBars, AllowanceIsKeptAndTheSearchNeverLosesByALargerBudget) {
   const FitShape shape{.variables = variables, .rows = 5};
   for (std::int64_t budget = 1; budget < 60; ++budget) {
-    const std::int64_t allowance = shape.reserve(budget);
+    const std::int64_t allowance = Linearisation::reserve(shape, budget);
     const Numbers errors = assess({3, 2}, allowance).standard_errors;
 
     EXPECT_LE(calls, allowance);
-    EXPECT_LE(allowance, shape.reserve(budget - 1) + 1);
+    EXPECT_LE(allowance, Linearisation::reserve(shape, budget - 1) + 1);
     if (allowance >= 5) {
       expect_errors_of_line(errors[0], errors[1], 1e-6);
     } else {

@@ -60,8 +60,7 @@ Sequence make_sequence(const Problem& problem, const Settings& settings, const C
   }
   if (settings.noisy) add(View::values, make_noisy_value);
   if (problem.goal && problem.goal->shape().residuals > 0) {
-    add(View::values,
-        [&problem](Context& c) { return make_fit_errors(problem, c.setup().settings); });
+    add(View::values, [&problem](Context& c) { return make_fit_errors(problem, c.setup()); });
   }
 
   // Only a separate program can be at fault in these ways.

@@ -85,12 +85,21 @@ class FitReview {
                            2 * fit_.continuous() + 1);
       case Linearisation::Completion::centre_failed:
         return "the best point failed when it was evaluated again";
-      case Linearisation::Completion::constrained:
-        return "a constraint holds the best point, and not the data alone";
       case Linearisation::Completion::finished:
         break;
     }
-    return {};
+    return is_constrained() ? "a constraint holds the best point, and not the data alone" : "";
+  }
+
+  [[nodiscard]] bool is_constrained() const {
+    for (std::size_t i = 0; i < fit_.goal.inequalities; ++i) {
+      for (const Parameter& parameter : local_.parameters()) {
+        if (parameter.carried_slopes.empty()) return true;
+        const double change = 1e-5 * local_.point()[parameter.index] * parameter.carried_slopes[i];
+        if (local_.carried()[i] + std::abs(change) > 0.0) return true;
+      }
+    }
+    return fit_.goal.equalities > 0;
   }
 
   [[nodiscard]] double root_mean_square() const {

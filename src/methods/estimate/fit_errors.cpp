@@ -15,13 +15,15 @@
 namespace kbo {
 namespace {
 
-FitShape shape_of(const Problem& problem) {
+FitShape shape_of(const Problem& problem, const Setup& setup) {
   FitShape shape{problem.variables, problem.goal->shape().residuals};
   for (std::size_t k = shape.variables.size(); k < problem.box.dim(); ++k) {
     shape.variables.push_back({.name = variable_name({}, k),
                                .lower = problem.box.lower[k],
                                .upper = problem.box.upper[k]});
   }
+  shape.goal = setup.goal;
+  shape.screen = setup.screen;
   if (problem.data) shape.deviations = problem.data->errors;
   if (!problem.space.spacing) return shape;
   shape.spacing = [variables = shape.variables, spacing = problem.space.spacing](std::size_t k,
@@ -56,14 +58,13 @@ std::vector<double> residuals_of_formula(const Problem& problem, std::span<const
 
 class FitErrors final : public Algorithm {
  public:
-  FitErrors(const Problem& problem, const Settings& settings)
+  FitErrors(const Problem& problem, const Setup& setup)
       : problem_(&problem),
-        shape_(shape_of(problem)),
-        excuse_(settings.noisy ? "noise hides the model's slopes" : ""),
-        is_outside_run_(entry_of(settings.method).has_swarm && is_plain_fit(problem)),
-        rows_skipped_(problem.data ? static_cast<std::int64_t>(problem.data->rows_skipped) : 0),
-        has_equality_(problem.goal->shape().equalities > 0) {
-    if (settings.boundary != Boundary::none) return;
+        shape_(shape_of(problem, setup)),
+        excuse_(setup.settings.noisy ? "noise hides the model's slopes" : ""),
+        is_outside_run_(entry_of(setup.settings.method).has_swarm && is_plain_fit(problem)),
+        rows_skipped_(problem.data ? static_cast<std::int64_t>(problem.data->rows_skipped) : 0) {
+    if (setup.settings.boundary != Boundary::none) return;
     for (Variable& variable : shape_.variables) {
       if (variable.kind != VariableKind::real || variable.is_fixed()) continue;
       variable.lower = -kInfinity;
@@ -72,7 +73,7 @@ class FitErrors final : public Algorithm {
   }
 
   [[nodiscard]] std::int64_t reserve(std::int64_t budget) const override {
-    return excuse_.empty() && !is_outside_run_ ? shape_.reserve(budget) : 0;
+    return excuse_.empty() && !is_outside_run_ ? Linearisation::reserve(shape_, budget) : 0;
   }
 
   Task<bool> step(Context& c) override {
@@ -118,8 +119,6 @@ class FitErrors final : public Algorithm {
     const Results results = co_await c.evaluate(points, Need::residuals);
     for (std::size_t i = 0; i < all.size(); ++i) {
       const Score score = results.score(i);
-      all[i].breaks_constraint =
-          has_equality_ || (!score.is_feasible() && score.violation < kInfinity);
       if (!score.has_value()) continue;
       Vector residuals(shape_.rows);
       results.residuals.read_point(i, residuals.data());
@@ -128,7 +127,10 @@ class FitErrors final : public Algorithm {
         best_point_.assign(points[i].begin(), points[i].end());
         best_residuals_ = residuals;
       }
-      if (score.is_feasible()) all[i].rows = std::move(residuals);
+      all[i].rows = std::move(residuals);
+      all[i].carried.resize(results.constraints.dim + results.outputs.dim);
+      results.constraints.read_point(i, all[i].carried.data());
+      results.outputs.read_point(i, all[i].carried.data() + results.constraints.dim);
     }
     co_return all;
   }
@@ -141,7 +143,6 @@ class FitErrors final : public Algorithm {
   /// becomes the best. Release 1.0 fixed the result of such a run, and its count of evaluations.
   bool is_outside_run_;
   std::int64_t rows_skipped_;
-  bool has_equality_;
   std::optional<Linearisation> linearisation_;
   /// The best point that it has evaluated.
   Score best_score_;
@@ -151,8 +152,8 @@ class FitErrors final : public Algorithm {
 
 }  // namespace
 
-std::unique_ptr<Algorithm> make_fit_errors(const Problem& problem, const Settings& settings) {
-  return std::make_unique<FitErrors>(problem, settings);
+std::unique_ptr<Algorithm> make_fit_errors(const Problem& problem, const Setup& setup) {
+  return std::make_unique<FitErrors>(problem, setup);
 }
 
 }  // namespace kbo

@@ -9,6 +9,6 @@ namespace kbo {
 /// This method follows the search of a least-squares problem: it measures the Jacobian at the best
 /// point, and reports the fit's statistics. It works in legal values, and `problem` must outlive
 /// it.
-std::unique_ptr<Algorithm> make_fit_errors(const Problem& problem, const Settings& settings);
+std::unique_ptr<Algorithm> make_fit_errors(const Problem& problem, const Setup& setup);
 
 }  // namespace kbo

@@ -19,10 +19,6 @@ constexpr double kOnlyRelativeStep = 1e-3;
 /// The slopes are good enough once no singular value is more doubtful than this.
 constexpr double kWantedPrecision = 2e-3;
 
-bool is_continuous(const Variable& variable) {
-  return !variable.is_discrete() && !variable.is_fixed();
-}
-
 /// A bound that stands for "none" says nothing of the scale.
 double reach_of(const Variable& variable, double value) {
   constexpr double kHugeWidth = 1e9;
@@ -33,23 +29,9 @@ double reach_of(const Variable& variable, double value) {
 
 }  // namespace
 
-std::int64_t FitShape::continuous() const {
-  return std::ranges::count_if(variables, is_continuous);
-}
-
-std::int64_t FitShape::degrees_of_freedom() const {
-  return static_cast<std::int64_t>(rows) - std::ssize(variables) +
-         std::ranges::count_if(variables, &Variable::is_fixed);
-}
-
-bool FitShape::is_too_large() const {
-  return variables.size() > kMostFitVariables ||
-         rows * static_cast<std::size_t>(continuous()) > kLargestJacobian;
-}
-
-std::int64_t FitShape::reserve(std::int64_t budget) const {
-  const bool needs_slopes = !has_too_few_rows() && !is_too_large();
-  return std::min(budget / 3, 1 + (needs_slopes ? continuous() * 2 * kReservedRounds : 0));
+std::int64_t Linearisation::reserve(const FitShape& shape, std::int64_t budget) {
+  const std::int64_t slopes = shape.needs_slopes() ? shape.continuous() : 0;
+  return std::min(budget / 3, 1 + 2 * kReservedRounds * slopes);
 }
 
 Linearisation::Linearisation(const FitShape& shape, std::vector<double> point)
@@ -57,6 +39,7 @@ Linearisation::Linearisation(const FitShape& shape, std::vector<double> point)
   for (std::size_t k = 0; k < shape.variables.size(); ++k) {
     if (is_continuous(shape.variables[k])) parameters_.push_back({k});
   }
+  carried_slopes_.resize(parameters_.size());
 }
 
 Task<> Linearisation::measure(const Evaluate& evaluate, std::int64_t allowance) {
@@ -68,9 +51,8 @@ Task<> Linearisation::measure(const Evaluate& evaluate, std::int64_t allowance) 
   centre.append(point_);
   std::vector<Residuals> results = co_await evaluate(centre);
   residuals_ = std::move(results[0].rows);
-  if (results[0].breaks_constraint) {
-    completion_ = Completion::constrained;
-  } else if (shape_->has_too_few_rows() || shape_->is_too_large()) {
+  carried_ = std::move(results[0].carried);
+  if (!shape_->needs_slopes()) {
     completion_ = Completion::finished;
   } else if (residuals_.empty()) {
     completion_ = Completion::centre_failed;
@@ -105,15 +87,48 @@ Task<Linearisation::Completion> Linearisation::measure_slopes(const Evaluate& ev
     std::vector<Vector> outputs(results.size());
     for (std::size_t i = 0; i < results.size(); ++i) outputs[i] = std::move(results[i].rows);
     differences_->add_results(round, residuals_, outputs);
-    for (std::size_t j = 0; j < parameters_.size(); ++j) {
-      parameters_[j].derivative = (*differences_)[j].estimate();
-    }
-    // The first steps are tiny, so a constraint that one of them breaks is active.
-    if (count == 1 && std::ranges::any_of(results, &Residuals::breaks_constraint)) {
-      co_return Completion::constrained;
-    }
+    add_carried(round, results);
+    for (std::size_t j = 0; j < parameters_.size(); ++j) conclude(j);
   }
   co_return Completion::finished;
+}
+
+void Linearisation::add_carried(const DifferenceRound& round, std::span<const Residuals> results) {
+  std::size_t next = 0;
+  for (const Stencil& stencil : round.stencils) {
+    const std::size_t first = std::exchange(next, next + stencil.points);
+    if (stencil.points < 2) continue;
+    const Vector& at_a = results[first].carried;
+    const Vector& at_b = results[first + 1].carried;
+    if (at_a.empty() || at_b.empty()) continue;
+    const std::size_t j = stencil.direction;
+    const double a = round.points[first][j] - point_[parameters_[j].index];
+    const double b = round.points[first + 1][j] - point_[parameters_[j].index];
+    Vector slopes(carried_.size());
+    for (std::size_t i = 0; i < slopes.size(); ++i) {
+      slopes[i] = (a * (at_b[i] - carried_[i]) / b - b * (at_a[i] - carried_[i]) / a) / (a - b);
+    }
+    carried_slopes_[j][std::abs(a)] = std::move(slopes);
+  }
+}
+
+void Linearisation::conclude(std::size_t j) {
+  Parameter& parameter = parameters_[j];
+  parameter.derivative = (*differences_)[j].estimate();
+  const std::map<double, Vector>& by_step = carried_slopes_[j];
+  if (by_step.empty()) return;
+  auto own = by_step.find(parameter.derivative.step);
+  if (own == by_step.end()) --own;
+  parameter.step = own->first;
+  parameter.carried_slopes = own->second;
+  parameter.carried_errors.assign(carried_.size(), 0.0);
+  if (by_step.size() < 2) return;
+  // Two slopes differ mostly by the noise at the shorter step, which falls as the step grows.
+  const auto other = own == by_step.begin() ? std::next(own) : std::prev(own);
+  const double share = std::min(other->first / own->first, 1.0);
+  for (std::size_t i = 0; i < carried_.size(); ++i) {
+    parameter.carried_errors[i] = share * std::abs(own->second[i] - other->second[i]);
+  }
 }
 
 void Linearisation::prepare_differences(double relative_step) {
@@ -129,7 +144,10 @@ void Linearisation::prepare_differences(double relative_step) {
     scales[k] = std::max(reach_of(variable, point_[k]), size);
     first_steps.push_back(relative_step * (size > 0.0 ? size : scales[k]));
   }
-  region_.emplace(LocalProblem{.walls = std::move(bounds), .spacing = shape_->spacing});
+  region_.emplace(LocalProblem{.walls = std::move(bounds),
+                               .goal = shape_->goal,
+                               .screen = shape_->screen,
+                               .spacing = shape_->spacing});
   const Vector centre = region_->enter(point_, scales);
   differences_.emplace(*region_, centre, Matrix::identity(centre.size()), first_steps,
                        DifferenceOrder::second);

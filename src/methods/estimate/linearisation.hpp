@@ -2,52 +2,26 @@
 
 #include <cstdint>
 #include <functional>
+#include <map>
 #include <optional>
 #include <span>
 #include <utility>
 #include <vector>
 
 #include "engine/task.hpp"
-#include "evaluation/variable.hpp"
 #include "methods/estimate/covariance.hpp"
+#include "methods/estimate/fit_shape.hpp"
 #include "methods/optimize/local/finite_differences.hpp"
 
 namespace kbo {
 
-/// A least-squares problem, as its statistics see it.
-struct FitShape {
-  /// With a name and the bounds for each coordinate.
-  std::vector<Variable> variables{};
-  std::size_t rows = 0;
-  /// The standard deviations by which the residuals were divided. Empty if they are not known.
-  std::span<const double> deviations{};
-  /// In the variables' values, not in a search's coordinates.
-  GridSpacing spacing{};
-
-  /// The variables that have a slope: those neither fixed nor discrete.
-  [[nodiscard]] std::int64_t continuous() const;
-  [[nodiscard]] std::int64_t degrees_of_freedom() const;
-  [[nodiscard]] bool has_too_few_rows() const {
-    return degrees_of_freedom() < (deviations.empty() ? 1 : 0);
-  }
-  [[nodiscard]] bool is_too_large() const;
-  /// Of one residual, were their sum of squares `sum`.
-  [[nodiscard]] double variance(double sum) const {
-    return deviations.empty() ? sum / static_cast<double>(degrees_of_freedom()) : 1.0;
-  }
-  /// The evaluations to keep out of a run's budget. What is left for the search never falls as the
-  /// budget rises.
-  [[nodiscard]] std::int64_t reserve(std::int64_t budget) const;
-};
-
-inline constexpr std::size_t kMostFitVariables = 500;
-inline constexpr std::size_t kLargestJacobian = 20'000'000;
-
 /// One evaluation of a least-squares problem.
 struct Residuals {
-  /// Empty if it failed, or breaks a constraint.
-  std::vector<double> rows{};
-  bool breaks_constraint = false;
+  /// Both are empty if it failed, or a constraint on the variables alone kept it from the model.
+  Vector rows{};
+  /// Further numbers whose slopes are wanted, such as named outputs and constraints. They have no
+  /// part in the choice of steps.
+  Vector carried{};
 };
 
 /// Measures the residuals and their Jacobian at a point. It takes differences of second order at
@@ -61,8 +35,6 @@ class Linearisation {
     /// The allowance was too small for a slope in each parameter.
     unfunded,
     centre_failed,
-    /// A constraint is active at the point.
-    constrained,
   };
 
   /// Evaluates a point in each row.
@@ -72,7 +44,16 @@ class Linearisation {
     /// Its place among the variables.
     std::size_t index;
     Derivative::Estimate derivative{};
+    /// The slopes of the carried numbers, and their absolute errors. They come from the residuals'
+    /// step, or from the longest if no residual changed. Empty if no step succeeded.
+    Vector carried_slopes{};
+    Vector carried_errors{};
+    double step = 0.0;
   };
+
+  /// The evaluations to keep out of a run's budget. What is left for the search never falls as the
+  /// budget rises.
+  static std::int64_t reserve(const FitShape& shape, std::int64_t budget);
 
   /// `shape` must outlive it.
   Linearisation(const FitShape& shape, std::vector<double> point);
@@ -89,6 +70,7 @@ class Linearisation {
   [[nodiscard]] const std::vector<double>& point() const { return point_; }
   /// Empty until they are known.
   [[nodiscard]] const std::vector<double>& residuals() const { return residuals_; }
+  [[nodiscard]] const Vector& carried() const { return carried_; }
   [[nodiscard]] const std::vector<Parameter>& parameters() const { return parameters_; }
 
   /// The bound that holds the parameter, if any.
@@ -103,13 +85,18 @@ class Linearisation {
   using ParameterStep = std::pair<std::size_t, double>;
 
   Task<Completion> measure_slopes(const Evaluate& evaluate, std::int64_t allowance);
+  void add_carried(const DifferenceRound& round, std::span<const Residuals> results);
+  void conclude(std::size_t j);
   void prepare_differences(double relative_step);
   [[nodiscard]] std::vector<ParameterStep> wanted_steps(int round) const;
 
   const FitShape* shape_;
   std::vector<double> point_;
   std::vector<double> residuals_;
+  Vector carried_;
   std::vector<Parameter> parameters_;
+  /// For each parameter, by step.
+  std::vector<std::map<double, Vector>> carried_slopes_;
   Completion completion_ = Completion::unfinished;
   bool is_starved_ = false;
   std::optional<FeasibleRegion> region_;

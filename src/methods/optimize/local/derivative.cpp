@@ -183,7 +183,7 @@ Derivative::Estimate Derivative::estimate_from(std::size_t index) const {
     if (longer != nullptr && longer->bend < kRoughBend) {
       error = std::max(error, norm(minus(own.slope, longer->slope)) / own.slope_norm);
     }
-    return {.slope = own.slope, .error = error};
+    return {.slope = own.slope, .error = error, .step = own.step};
   }
 
   const double noise = noise_below(index);
@@ -196,6 +196,7 @@ Derivative::Estimate Derivative::estimate_from(std::size_t index) const {
   const double most = longer != nullptr ? std::sqrt(longer->step / own.step) : kLargeStepRatio;
   Estimate estimate{.slope = own.slope,
                     .error = noise + truncation,
+                    .step = own.step,
                     .noise = noise * own.slope_norm * own.step,
                     .ideal_step = own.step * std::clamp(factor, least, most)};
   if (own.bend > 4 * kBendPerNoise * noise) estimate.bending_length = bending_length();

@@ -33,7 +33,9 @@ class Derivative {
     ConstRow slope{};
     /// Relative to the slope's norm. It is 1 for a difference of first order, which cannot tell.
     double error = kInfinity;
-    /// The offset of such a difference, and otherwise 0.
+    /// That of the difference, if it is of second order.
+    double step = 0.0;
+    /// The offset of a difference of first order, and otherwise 0.
     double one_sided_offset = 0.0;
     /// The norm of the noise in the outputs, if two steps show it.
     double noise = 0.0;

@@ -1,0 +1,21 @@
+#include "methods/estimate/fit_shape.hpp"
+
+#include <algorithm>
+
+namespace kbo {
+
+std::int64_t FitShape::continuous() const {
+  return std::ranges::count_if(variables, is_continuous);
+}
+
+std::int64_t FitShape::degrees_of_freedom() const {
+  return static_cast<std::int64_t>(rows) - std::ssize(variables) +
+         std::ranges::count_if(variables, &Variable::is_fixed);
+}
+
+bool FitShape::is_too_large() const {
+  return variables.size() > kMostFitVariables ||
+         rows * static_cast<std::size_t>(continuous()) > kLargestJacobian;
+}
+
+}  // namespace kbo
