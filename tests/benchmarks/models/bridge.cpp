@@ -2,16 +2,19 @@
 #include <algorithm>
 #include <cstdio>
 #include <exception>
+#include <optional>
 #include <span>
 
 #include "tests/support/portfolio_runs.hpp"
+#include "tests/support/virtual_farm.hpp"
 
 /// `evaluate` reads `point`, fills `outputs` as suites.py describes, and says whether to go on.
+/// With several workers it gets the round in which the evaluation ends, and otherwise 0.
 /// Returns 0, or 1 after a message.
 extern "C" int models_run(int dim, int residuals, int inequalities, int equalities, int seed,
                           int workers, double tolerance, const double* lower, const double* upper,
                           const double* guess, double* point, const double* outputs,
-                          const char* without, bool (*evaluate)()) try {
+                          const char* without, bool (*evaluate)(int)) try {
   using namespace kbo;
   Settings settings;
   settings.seed = seed;
@@ -26,15 +29,18 @@ extern "C" int models_run(int dim, int residuals, int inequalities, int equaliti
   goal.tolerance = tolerance;
 
   bool goes_on = true;
+  std::optional<VirtualFarm> farm;
   const auto function = [&](ConstRow x, Row rows) {
     std::ranges::copy(x, point);
-    goes_on = goes_on && evaluate();
+    goes_on = goes_on && evaluate(farm ? static_cast<int>(farm->now()) : 0);
     std::copy_n(residuals > 0 ? outputs : outputs + 1, rows.size(), rows.begin());
     return residuals > 0 ? dot(rows, rows) : outputs[0];
   };
   const Box box{{lower, lower + dim}, {upper, upper + dim}};
-  const Problem problem = plain_problem(box, settings, goal, function);
-  MethodDriver(problem, settings, auto_maker(portfolio_without(without)))
+  Problem problem = plain_problem(box, settings, goal, function);
+  if (workers > 1) farm.emplace(problem, settings);
+  MethodDriver(problem, settings, auto_maker(portfolio_without(without)),
+               farm ? farm->executor() : nullptr)
       .run([&](const Loop& /*loop*/) { return goes_on; });
   return 0;
 } catch (const std::exception& error) {

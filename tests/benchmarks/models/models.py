@@ -25,13 +25,13 @@ def print_successes(runs: list[list[Meter]], each: bool) -> None:
     for meters in runs:
         solved = sum(bool(meter.hits) for meter in meters)
         # A problem that is never solved counts as half a success.
-        costs.append(sum(meter.evaluations for meter in meters) / max(solved, 0.5))
+        costs.append(sum(meter.cost for meter in meters) / max(solved, 0.5))
         if each:
             print(f"  {meters[0].problem.name:10} {solved:3} of {len(meters)} {costs[-1]:8.0f}")
     hits = [meter.hits[0] for meters in runs for meter in meters if meter.hits]
     print(
         f"  solved {len(hits)} of {sum(map(len, runs))}, with a median of"
-        f" {statistics.median(hits or [0]):.0f} evaluations;"
+        f" {statistics.median(hits or [0]):.0f} {'rounds' if runs[0][0].rounds else 'evaluations'};"
         f" {statistics.geometric_mean(costs):.0f} for a success (geometric mean)"
     )
 
@@ -57,7 +57,7 @@ def main() -> None:
     parser.add_argument("--seed", type=int, default=1001, help="the first seed")
     parser.add_argument("--runs", type=int, default=1, help="of each problem")
     parser.add_argument("--budget", type=int, help="in place of the suite's")
-    parser.add_argument("--workers", type=int, default=1, help="that kbo plans for")
+    parser.add_argument("--workers", type=int, default=1, help="kbo's; it then counts rounds")
     parser.add_argument("--without", default="", help="a part of kbo to leave out")
     parser.add_argument("--problems", nargs="+", help="by default all")
     parser.add_argument("--each", action="store_true", help="print every problem")

@@ -20,7 +20,8 @@ def kbo(library: ctypes.CDLL, workers: int, without: str, meter: Meter, seed: in
     point = np.zeros(len(problem.lower))
     outputs = np.zeros(problem.residuals or 1 + problem.inequalities + problem.equalities)
 
-    def evaluate() -> bool:
+    def evaluate(current_round: int) -> bool:
+        meter.rounds = current_round
         try:
             outputs[:] = meter(point)
         except Finished:
@@ -35,7 +36,7 @@ def kbo(library: ctypes.CDLL, workers: int, without: str, meter: Meter, seed: in
         *(*counts, seed, workers, ctypes.c_double(EQUALITY_TOLERANCE)),
         *map(address, (problem.lower, problem.upper, problem.guess, point, outputs)),
         without.encode(),
-        ctypes.CFUNCTYPE(ctypes.c_bool)(evaluate),
+        ctypes.CFUNCTYPE(ctypes.c_bool, ctypes.c_int)(evaluate),
     )
     if status != 0:
         raise RuntimeError(f"kbo failed on {problem.name}")

@@ -41,7 +41,12 @@ class Finished(Exception):
 class Meter:
     problem: Problem
     evaluations: int = 0
-    hits: list[int] = field(default_factory=list)  # the evaluation that reached each target
+    rounds: int = 0  # only with several workers
+    hits: list[int] = field(default_factory=list)  # the cost at which each target was reached
+
+    @property
+    def cost(self) -> int:
+        return self.rounds or self.evaluations
 
     def __call__(self, x: Array) -> Array:
         problem = self.problem
@@ -52,7 +57,7 @@ class Meter:
         value = outputs @ outputs if problem.residuals else outputs[0]
         if value <= problem.targets[len(self.hits)] and self.is_feasible(outputs):
             reached = sum(value <= target for target in problem.targets)
-            self.hits += [self.evaluations] * (reached - len(self.hits))
+            self.hits += [self.cost] * (reached - len(self.hits))
         return outputs
 
     def is_feasible(self, outputs: Array) -> bool:

@@ -8,11 +8,12 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from scipy.stats import gmean, rankdata
+from scipy.stats import rankdata
 
 Runs = list[dict[str, Any]]
 TARGETS = np.logspace(2, -8, 51)
 BUDGETS = [10, 30, 100, 300, 1000, 3000, 10_000]
+ROUNDS = [10, 30, 100, 300]
 EVALUATIONS, TIME = 0, 1
 
 
@@ -76,29 +77,61 @@ def plot(runs: Runs, path: Path) -> None:
     figure.savefig(path, dpi=90)
 
 
-def speedup(runs: Runs, serial: Runs, targets: slice) -> str:
-    """Over one worker: the geometric mean over the targets that both reached on an instance."""
-    others = grouped(serial, "solver", "dim", "function", "instance")
-    ratios = []
-    for run in runs:
-        for other in others.get((run["solver"], run["dim"], run["function"], run["instance"]), []):
-            own, theirs = costs(run, TIME)[targets], costs(other, TIME)[targets]
-            both = np.isfinite(own + theirs)
-            ratios += [gmean(theirs[both] / own[both])] if both.any() else []
-    return f"{gmean(ratios):.1f} ({len(ratios)})" if ratios else ""
+def share_in_time(runs: Runs, rounds: Any) -> Any:
+    needed = np.sort(np.ravel([costs(run, TIME) for run in runs]))
+    return np.searchsorted(needed, rounds, side="right") / len(needed)
 
 
-def workers_table(runs: Runs, serial: Runs) -> None:
-    groups = grouped(runs, "workers", "sigma", "solver")
-    rows = []
-    for (workers, sigma, solver), own in sorted(groups.items()):
-        busy = np.average(
-            [run["busy_share"] for run in own], weights=[run["trace"][-1][TIME] for run in own]
+def slowdown(runs: Runs, equal: Runs, rounds: int) -> str:
+    """The time to the share that equal run times reach in so many rounds, as a multiple."""
+    needed = np.sort(np.ravel([costs(run, TIME) for run in runs]))
+    time = needed[round(share_in_time(equal, rounds) * len(needed)) - 1]
+    longest = runs[0]["rounds"]
+    return f"{time / rounds:.1f}" if time <= longest else f"over {longest / rounds:.1f}"
+
+
+def rounds_tables(runs: Runs) -> None:
+    groups = grouped(runs, "suite", "dim", "workers", "sigma", "solver")
+    shares, slowdowns = [], []
+    for (suite, dim, workers, sigma, solver), own in sorted(groups.items()):
+        reached = zip(ROUNDS, share_in_time(own, ROUNDS), strict=True)
+        cells = [f"{share:.2f}" if r <= own[0]["rounds"] else "" for r, share in reached]
+        shares.append([suite, dim, workers, sigma, solver, len(own), *cells])
+        equal = groups.get((suite, dim, workers, 0.0, solver.split()[0]))
+        if sigma > 0 and equal:
+            busy = np.mean([run["busy_share"] for run in own])
+            ratios = [slowdown(own, equal, rounds) for rounds in ROUNDS[:3]]
+            slowdowns.append([suite, dim, workers, sigma, solver, f"{busy:.0%}", *ratios])
+    keys = ["Suite", "d", "Workers", "Sigma", "Solver"]
+    table([*keys, "Runs", *(f"{rounds} rounds" for rounds in ROUNDS)], shares)
+    if slowdowns:
+        table([*keys, "Busy", *(f"Time over {rounds} rounds" for rounds in ROUNDS[:3])], slowdowns)
+
+
+def plot_rounds(runs: Runs, path: Path) -> None:
+    """A panel for each dimension and number of workers."""
+    import matplotlib.pyplot as plt
+
+    dims, widths = (sorted(grouped(runs, key)) for key in ("dim", "workers"))
+    solvers = sorted(grouped(runs, "solver"))
+    shared: dict[str, Any] = {"sharex": True, "sharey": True, "layout": "constrained"}
+    size = (11, 0.6 + 2.3 * len(dims))
+    figure, axes = plt.subplots(len(dims), len(widths), figsize=size, squeeze=False, **shared)
+    lines = {}
+    for (dim, workers, solver), own in sorted(grouped(runs, "dim", "workers", "solver").items()):
+        axis = axes[dims.index(dim)][widths.index(workers)]
+        rounds = np.arange(1, own[0]["rounds"] + 1)
+        colour, width = ("black", 2.5) if solver == "auto" else (f"C{solvers.index(solver)}", 1.2)
+        [lines[solver]] = axis.semilogx(
+            rounds, share_in_time(own, rounds), color=colour, linewidth=width
         )
-        solved = sum(run["gap"] <= TARGETS[-1] for run in own)
-        ratios = [speedup(own, serial, part) for part in (slice(None), slice(-1, None))]
-        rows.append([workers, sigma, solver, f"{busy:.0%}", f"{solved} of {len(own)}", *ratios])
-    table(["Workers", "Sigma", "Solver", "Busy", "Solved", "Speed-up", "To 1e-8"], rows)
+        axis.set(title=f"d = {dim}, {workers} workers", ylim=(0, 1))
+        axis.set_xticks([1, 3, *ROUNDS], map(str, [1, 3, *ROUNDS]))
+        axis.grid(visible=True, alpha=0.3)
+    figure.supxlabel("rounds")
+    figure.supylabel("share of targets reached")
+    figure.legend(lines.values(), lines.keys(), loc="outside upper center", ncols=len(lines))
+    figure.savefig(path, dpi=90)
 
 
 def gaps_table(suite: str, runs: Runs) -> None:
@@ -120,11 +153,12 @@ def gaps_table(suite: str, runs: Runs) -> None:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("files", type=Path, nargs="+")
-    parser.add_argument("--plot", type=Path)
+    parser.add_argument("--plot", type=Path, help="against the evaluations")
+    parser.add_argument("--plot-rounds", type=Path, help="against the rounds")
     options = parser.parse_args()
     runs = [json.loads(line) for path in options.files for line in path.read_text().splitlines()]
 
-    serial = [run for run in runs if run["workers"] == 1]
+    serial = [run for run in runs if not run["rounds"]]
     for suite, own in grouped(serial, "suite").items():
         if suite != "bbob":
             gaps_table(suite, own)
@@ -132,8 +166,11 @@ def main() -> None:
         targets_tables(own)
         if options.plot:
             plot(own, options.plot)
-    if parallel := [run for run in runs if run["workers"] > 1]:
-        workers_table(parallel, [run for run in serial if run["suite"] == "bbob"])
+    if timed := [run for run in runs if run["rounds"]]:
+        rounds_tables(timed)
+    if options.plot_rounds:
+        equal = [run for run in timed if run["suite"] == "bbob" and run["sigma"] == 0]
+        plot_rounds(equal, options.plot_rounds)
 
 
 if __name__ == "__main__":

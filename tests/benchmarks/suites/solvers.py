@@ -12,7 +12,6 @@ from problems import Evaluate, Problem
 
 PRECISION = 1e-8
 Numbers = ctypes.POINTER(ctypes.c_double)
-EvaluateAll = ctypes.CFUNCTYPE(None, ctypes.c_int64, Numbers, Numbers)
 Record = ctypes.CFUNCTYPE(None, *[ctypes.c_double] * 3)
 
 
@@ -27,6 +26,8 @@ class Run:
     seed: int
     workers: int = 1
     sigma: float = 0.0
+    # With several workers, the time at which it ends.
+    rounds: float = math.inf
     # The evaluations, the time and the gap to the minimum, for each new best value.
     trace: list[tuple[float, float, float]] = field(default_factory=list)
     recommended: Any = None
@@ -74,15 +75,17 @@ class Job(ctypes.Structure):
     _fields_ = (
         ("evaluate", Evaluate),
         ("problem", ctypes.c_void_p),
-        ("evaluate_all", EvaluateAll),
         ("dim", ctypes.c_int64),
         ("lower", ctypes.c_double),
         ("upper", ctypes.c_double),
         ("budget", ctypes.c_int64),
+        ("rounds", ctypes.c_double),
         ("target", ctypes.c_double),
         ("seed", ctypes.c_int64),
         ("workers", ctypes.c_int64),
+        ("planned_workers", ctypes.c_int64),
         ("sigma", ctypes.c_double),
+        ("hears_on_arrival", ctypes.c_int64),
         ("is_noisy", ctypes.c_int64),
         ("left_out", ctypes.c_char_p),
         ("record", Record),
@@ -91,19 +94,18 @@ class Job(ctypes.Structure):
     )
 
 
-def with_driver(run: Run, driver: ctypes.CDLL, left_out: str = "") -> None:
+def with_driver(run: Run, driver: ctypes.CDLL, left_out: str, order: str, plan: int) -> None:
+    """It plans for `plan` times the workers that it has."""
     problem = run.problem
 
-    def evaluate_all(count: int, x: Any, values: Any) -> None:
-        points = [x[i * problem.dim : (i + 1) * problem.dim] for i in range(count)]
-        for i, value in enumerate(problem.values(points)):
-            values[i] = value
+    def evaluate(_: Any, x: Any, value: Any) -> None:
+        [value[0]] = problem.values([x[: problem.dim]])
 
     recommended = (ctypes.c_double * problem.dim)()
     job = Job(
-        *(problem.native or (Evaluate(), None)),
-        EvaluateAll(evaluate_all),
-        *(problem.dim, *run.bounds[0], run.budget, run.target, run.seed, run.workers, run.sigma),
+        *(problem.native or (Evaluate(evaluate), None)),
+        *(problem.dim, *run.bounds[0], run.budget, run.rounds, run.target, run.seed),
+        *(run.workers, plan * run.workers, run.sigma, order == "arrival"),
         *(problem.without_noise is not None, left_out.encode(), Record(run.record), recommended),
     )
     driver.run_job(ctypes.byref(job))
