@@ -4,6 +4,7 @@
 #include <utility>
 
 #include "engine/observers/constant_outputs.hpp"
+#include "methods/estimate/equal_minima.hpp"
 #include "methods/estimate/fit_errors.hpp"
 #include "methods/estimate/noisy_value.hpp"
 #include "methods/estimate/reevaluation.hpp"
@@ -27,6 +28,13 @@ bool remembers_points(const Problem& problem, const Settings& settings) {
   }
   return (problem.make_workers || problem.is_costly) &&
          (!settings.particles || !problem.variables.empty());
+}
+
+/// --minima lists them itself, and a caller who has sized its buffers takes no other batches.
+bool may_find_equal_minima(const Setup& search) {
+  const Settings& settings = search.settings;
+  return !settings.minima && !settings.noisy && !settings.local && search.batch_size == 0 &&
+         search.dim() <= kMostVariables;
 }
 
 }  // namespace
@@ -58,9 +66,18 @@ Sequence make_sequence(const Problem& problem, const Settings& settings, const C
   if (method.has_swarm && settings.minima) {
     sequence.parts.push_back(minima_after_swarm(problem, settings));
   }
+  const ChosenPoint chosen;
+  if (!method.has_swarm && may_find_equal_minima(search)) {
+    const auto rivals = std::make_shared<RivalWatch>(search);
+    sequence.observers.push_back(rivals);
+    add(View::free, [&problem, rivals, chosen](Context& c) {
+      return make_equal_minima(problem, c.setup(), rivals, chosen);
+    });
+  }
   if (settings.noisy) add(View::values, make_noisy_value);
   if (problem.goal && problem.goal->shape().residuals > 0) {
-    add(View::values, [&problem](Context& c) { return make_fit_errors(problem, c.setup()); });
+    add(View::values,
+        [&problem, chosen](Context& c) { return make_fit_errors(problem, c.setup(), chosen); });
   }
 
   // Only a separate program can be at fault in these ways.
@@ -69,7 +86,7 @@ Sequence make_sequence(const Problem& problem, const Settings& settings, const C
   if (settings.noisy) return sequence;
   const auto watch = std::make_shared<RepeatabilityWatch>(problem, sequence.parts[0].setup.workers);
   sequence.observers.push_back(watch);
-  add(View::values, [watch](Context& c) { return make_reevaluation(c, watch); });
+  add(View::values, [watch, chosen](Context& c) { return make_reevaluation(c, watch, chosen); });
   return sequence;
 }
 

@@ -58,8 +58,9 @@ std::vector<double> residuals_of_formula(const Problem& problem, std::span<const
 
 class FitErrors final : public Algorithm {
  public:
-  FitErrors(const Problem& problem, const Setup& setup)
+  FitErrors(const Problem& problem, const Setup& setup, ChosenPoint chosen)
       : problem_(&problem),
+        chosen_(std::move(chosen)),
         shape_(shape_of(problem, setup)),
         excuse_(setup.settings.noisy ? "noise hides the model's slopes" : ""),
         is_outside_run_(entry_of(setup.settings.method).has_swarm && is_plain_fit(problem)),
@@ -84,7 +85,7 @@ class FitErrors final : public Algorithm {
     const Linearisation::Evaluate residuals_at = [&](const Matrix& points) {
       return evaluate(c, points);
     };
-    linearisation_.emplace(shape_, so_far.best_point);
+    linearisation_.emplace(shape_, chosen_.or_best_of(so_far));
     co_await linearisation_->measure(residuals_at, allowance);
     co_return false;
   }
@@ -136,6 +137,7 @@ class FitErrors final : public Algorithm {
   }
 
   const Problem* problem_;
+  ChosenPoint chosen_;
   FitShape shape_;
   /// Why it measures no slopes; empty if it does.
   std::string_view excuse_;
@@ -152,8 +154,9 @@ class FitErrors final : public Algorithm {
 
 }  // namespace
 
-std::unique_ptr<Algorithm> make_fit_errors(const Problem& problem, const Setup& setup) {
-  return std::make_unique<FitErrors>(problem, setup);
+std::unique_ptr<Algorithm> make_fit_errors(const Problem& problem, const Setup& setup,
+                                           ChosenPoint chosen) {
+  return std::make_unique<FitErrors>(problem, setup, std::move(chosen));
 }
 
 }  // namespace kbo

@@ -13,8 +13,11 @@ namespace {
 
 class Reevaluation final : public Algorithm {
  public:
-  Reevaluation(const Setup& setup, std::shared_ptr<const RepeatabilityWatch> watch)
-      : sign_(setup.settings.maximize ? -1.0 : 1.0), watch_(std::move(watch)) {}
+  Reevaluation(const Setup& setup, std::shared_ptr<const RepeatabilityWatch> watch,
+               ChosenPoint chosen)
+      : sign_(setup.settings.maximize ? -1.0 : 1.0),
+        watch_(std::move(watch)),
+        chosen_(std::move(chosen)) {}
 
   [[nodiscard]] std::int64_t reserve(std::int64_t /*budget*/) const override {
     return watch_->has_doubted() ? 1 : 0;
@@ -22,9 +25,10 @@ class Reevaluation final : public Algorithm {
 
   Task<bool> step(Context& c) override {
     const Outcome so_far = c.outcome_so_far();
-    is_doubted_ = std::isfinite(so_far.best_value) && watch_->doubts(so_far.best_point);
+    const Vector& point = chosen_.or_best_of(so_far);
+    is_doubted_ = std::isfinite(so_far.best_value) && watch_->doubts(point);
     if (!is_doubted_ || c.evaluations_left() == 0) co_return false;
-    const Results again = co_await c.evaluate(so_far.best_point, Need::repeat);
+    const Results again = co_await c.evaluate(point, Need::repeat);
     again_ = again.score(0);
     co_return false;
   }
@@ -54,6 +58,7 @@ class Reevaluation final : public Algorithm {
  private:
   double sign_;
   std::shared_ptr<const RepeatabilityWatch> watch_;
+  ChosenPoint chosen_;
   bool is_doubted_ = false;
   std::optional<Score> again_;
 };
@@ -61,8 +66,9 @@ class Reevaluation final : public Algorithm {
 }  // namespace
 
 std::unique_ptr<Algorithm> make_reevaluation(const Setup& setup,
-                                             std::shared_ptr<const RepeatabilityWatch> watch) {
-  return std::make_unique<Reevaluation>(setup, std::move(watch));
+                                             std::shared_ptr<const RepeatabilityWatch> watch,
+                                             ChosenPoint chosen) {
+  return std::make_unique<Reevaluation>(setup, std::move(watch), std::move(chosen));
 }
 
 }  // namespace kbo
