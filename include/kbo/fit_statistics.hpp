@@ -8,7 +8,7 @@ namespace kbo {
 /// How well a least-squares problem's best point is determined. NaN stands wherever a figure would
 /// mean nothing, and the run's warnings then say why.
 struct FitStatistics {
-  /// The number of residuals.
+  /// The number of residuals, without those of weight 0.
   std::int64_t rows = 0;
   /// Rows of the data that lack a value.
   std::int64_t rows_skipped = 0;
@@ -23,6 +23,10 @@ struct FitStatistics {
   /// At the best point: model less response, divided by any deviation. Empty if the budget left no
   /// evaluation for them.
   std::vector<double> residuals{};
+  /// The standard error of each named output, such as a forecast.
+  std::vector<double> output_errors{};
+  /// That of the model's value in each row, in the response's units. It may be empty.
+  std::vector<double> row_errors{};
 };
 
 }  // namespace kbo

@@ -90,6 +90,7 @@ struct Settings {
   std::optional<double> difference_step{};
   Order order = Order::asked;
   bool pipeline = false;
+  std::string fit_csv{};
 };
 
 }  // namespace kbo

@@ -2,11 +2,13 @@
 
 #include <algorithm>
 #include <cstddef>
+#include <optional>
 #include <string>
 #include <utility>
 #include <vector>
 
 #include "kbo/box.hpp"
+#include "kbo/loss.hpp"
 
 namespace kbo {
 
@@ -64,6 +66,13 @@ struct Statement {
   std::vector<double> response{};
   /// Their standard deviations, if they are known.
   std::vector<double> errors{};
+  /// Each divides its row's deviation, or 1. A row of weight 0 is predicted, but not fitted.
+  std::vector<double> weights{};
+  bool scale_errors = false;
+  Loss loss = Loss::squares;
+  std::optional<double> loss_scale{};
+  /// Such as "k=normal(1, 0.2)".
+  std::vector<std::string> priors{};
 
   /// How many numbers the objective gives for a point.
   [[nodiscard]] std::size_t outputs() const {

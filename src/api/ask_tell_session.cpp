@@ -10,6 +10,7 @@
 #include "methods/kinetic/swarm_search.hpp"
 #include "methods/methods.hpp"
 #include "support/config.hpp"
+#include "storage/result_paths.hpp"
 
 namespace kbo::detail {
 namespace {
@@ -46,7 +47,8 @@ void for_each_row(const Swarm& swarm, Visit visit) {
 
 RunSpec without_files(RunSpec spec) {
   Settings& s = spec.settings;
-  s.output = s.checkpoint = s.csv = "";
+  s.output = s.checkpoint = "";
+  for (const TableOption& table : kTableOptions) s.*table.path = "";
   s.checkpoint_every = s.trajectory_particles = std::nullopt;
   s.trajectory_every = 0;
   s.resume = false;

@@ -17,6 +17,7 @@
 #include "storage/disk.hpp"
 #include "support/config.hpp"
 #include "support/text.hpp"
+#include "storage/result_paths.hpp"
 
 namespace kbo {
 namespace {
@@ -80,9 +81,11 @@ Relaunch relaunch_of(const Checkpoint& from, RunSpec now, const Communicator& ra
   Options of_now;
   declare_run_options(of_before, before);
   declare_run_options(of_now, now);
-  return {changed_options(of_before, of_now), true,
-          needs(now.settings.output, before.settings.output) ||
-              needs(now.settings.csv, before.settings.csv)};
+  bool needs_file = needs(now.settings.output, before.settings.output);
+  for (const TableOption& table : kTableOptions) {
+    needs_file |= needs(now.settings.*table.path, before.settings.*table.path);
+  }
+  return {changed_options(of_before, of_now), true, needs_file};
 }
 
 }  // namespace

@@ -29,27 +29,38 @@ std::vector<double> shortened(const std::vector<double>& bounds) {
   return is_uniform ? std::vector{bounds[0]} : bounds;
 }
 
-void check_data(const Statement& statement) {
+/// Checks the data. A weight of 0 gives an infinite deviation.
+std::vector<double> deviations_of(const Statement& statement) {
   const std::size_t rows = statement.response.size();
   if (rows > 0 && statement.residuals > 0) {
     throw InputError(
         "give only one of residuals and response; with a response, the objective "
         "gives a prediction for each of its numbers");
   }
-  if (!statement.errors.empty() && statement.errors.size() != rows) {
-    throw InputError(
-        fmt::format("errors must have one number for each of the {} in response, got {}", rows,
-                    statement.errors.size()));
+  for (const auto& [name, count] :
+       {std::pair{"errors", statement.errors.size()}, {"weights", statement.weights.size()}}) {
+    if (count == 0 || count == rows) continue;
+    throw InputError(fmt::format("{} must have one number for each of the {} in response, got {}",
+                                 name, rows, count));
   }
+  std::vector<double> deviations;
   for (std::size_t i = 0; i < rows; ++i) {
     if (!std::isfinite(statement.response[i])) {
       throw InputError(fmt::format("response[{}] must be finite, got {}; leave that row out", i,
                                    statement.response[i]));
     }
     const double error = statement.errors.empty() ? 1.0 : statement.errors[i];
-    if (error > 0.0 && std::isfinite(error)) continue;
-    throw InputError(fmt::format("errors[{}] must be finite and above 0, got {}", i, error));
+    const double weight = statement.weights.empty() ? 1.0 : statement.weights[i];
+    if (!(weight >= 0.0 && std::isfinite(weight))) {
+      throw InputError(fmt::format("weights[{}] must be finite and at least 0, got {}", i, weight));
+    }
+    if (weight > 0.0 && !(error > 0.0 && std::isfinite(error))) {
+      throw InputError(fmt::format("errors[{}] must be finite and above 0, got {}", i, error));
+    }
+    deviations.push_back(weight > 0.0 ? error / weight : kInfinity);
   }
+  if (statement.errors.empty() && statement.weights.empty()) deviations.clear();
+  return deviations;
 }
 
 }  // namespace
@@ -115,10 +126,13 @@ ProblemSpec problem_spec_of(const Statement& statement) {
   spec.returns = join(statement.returns, ",");
   spec.objective = statement.objective;
   spec.constraints = statement.constraints;
-  check_data(statement);
+  spec.scale_errors = statement.scale_errors;
+  spec.loss = statement.loss;
+  spec.loss_scale = statement.loss_scale;
+  spec.priors = statement.priors;
   const std::size_t rows = statement.residuals + statement.response.size();
   if (rows > 0) spec.residuals = static_cast<std::int64_t>(rows);
-  spec.given_data = given_data(statement.response, statement.errors);
+  spec.given_data = given_data(statement.response, deviations_of(statement));
   return spec;
 }
 

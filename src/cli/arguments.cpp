@@ -13,6 +13,7 @@
 #include "storage/destination.hpp"
 #include "support/text.hpp"
 #include "support/text_file.hpp"
+#include "storage/result_paths.hpp"
 
 namespace kbo {
 namespace {
@@ -151,7 +152,8 @@ std::vector<Assignment> read_config(const std::string& path, const Options& opti
 }
 
 std::vector<std::string> results_among(const std::vector<Assignment>& assignments) {
-  const std::set<std::string> names = {"output", "checkpoint", "csv", "summary-csv"};
+  std::set<std::string_view> names = {"output", "checkpoint", "summary-csv"};
+  for (const TableOption& table : kTableOptions) names.insert(table.name);
   std::vector<std::string> results;
   for (const Assignment& given : assignments) {
     if (names.contains(given.name)) results.push_back(given.value);

@@ -11,6 +11,8 @@
 #include "storage/destination.hpp"
 #include "storage/settings_store.hpp"
 #include "support/text.hpp"
+#include "api/run/result_tables.hpp"
+#include "api/run/stored_fit.hpp"
 
 namespace kbo {
 namespace {
@@ -27,6 +29,7 @@ class InspectCommand : public Command {
     options.group("Output", Role::incidental);
     options.flag("print-config", prints_config_, "print only a config file that repeats the job");
     options.text("csv", "FILE", csv_, "write a run's evaluations so far to this table");
+    options.text("fit-csv", "FILE", fit_csv_, "write a fit's rows at its best point so far");
     options.flag("overwrite", overwrite_, "replace an existing table");
   }
 
@@ -35,6 +38,7 @@ class InspectCommand : public Command {
     const FileReader file(call.operands.at(0), call.ranks);
     on_root(call.ranks, [&] {
       if (!csv_.empty()) export_evaluations(file);
+      if (!fit_csv_.empty()) export_fit(file);
       describe(call, file);
     });
     return 0;
@@ -47,11 +51,23 @@ class InspectCommand : public Command {
     if (records.size() == 0) {
       throw InputError(fmt::format("{} {}", quoted_path(file.path()), kHasNoEvaluations));
     }
-    if (file_starts_with(csv_, kHdf5Signature)) {
-      throw InputError(fmt::format("csv would replace the HDF5 file {}", quoted_path(csv_)));
+    write_evaluations_csv(claim("csv", csv_).path(), records, read_problem(file));
+  }
+
+  void export_fit(const FileReader& file) const {
+    const std::optional<StoredFit> fit = read_stored_fit(file);
+    if (!fit) {
+      throw InputError(quoted_path(file.path()) + " holds no fit to data, or none with a value yet");
     }
-    const Destination table("csv", csv_, overwrite_, {});
-    write_evaluations_csv(table.path(), records, read_problem(file));
+    check_spares(fit->problem.data->paths, {fit_csv_});
+    write_result_table("fit-csv", claim("fit-csv", fit_csv_).path(), {}, fit->outcome, fit->problem);
+  }
+
+  [[nodiscard]] Destination claim(std::string_view option, const std::string& path) const {
+    if (file_starts_with(path, kHdf5Signature)) {
+      throw InputError(fmt::format("{} would replace the HDF5 file {}", option, quoted_path(path)));
+    }
+    return {option, path, overwrite_, {}};
   }
 
   void describe(const Call& call, const FileReader& file) const {
@@ -77,6 +93,7 @@ class InspectCommand : public Command {
 
   bool prints_config_ = false;
   std::string csv_;
+  std::string fit_csv_;
   bool overwrite_ = false;
 };
 

@@ -109,16 +109,26 @@ void add_strong_correlations(TextRows& rows, const ReportEntry& entry,
   rows.push_back({"", fmt::format("... (--json has {} more)", strong.size() - shown)});
 }
 
-/// Named variables have their rows already, from `first_variable` on.
-void add_errors(TextRows& rows, std::size_t first_variable, const ReportEntry& errors,
-                const NamedValues& values) {
-  for (std::size_t k = 0; k < std::min(errors.numbers.size(), values.point.size()); ++k) {
-    if (!std::isfinite(errors.numbers[k])) continue;
-    const bool is_named = !values.names.variables.empty();
-    if (!is_named) rows.push_back({variable_name({}, k), fmt::format("{:.10g}", values.point[k])});
-    (is_named ? rows.at(first_variable + k) : rows.back())[1] +=
-        fmt::format(" \u00b1 {:.3g}", errors.numbers[k]);
+/// With its standard error, if `errors` has one: both end at the error's third digit.
+std::string value_with_error(double value, const std::vector<double>& errors, std::size_t k) {
+  if (k >= errors.size() || !std::isfinite(errors[k])) return fmt::format("{:.10g}", value);
+  const double error = errors[k];
+  const auto decade = [](double number) { return std::floor(std::log10(number)); };
+  if (!(error > 1e-12 * std::abs(value))) return fmt::format("{:.10g} \u00b1 {:.3g}", value, error);
+  const double size = std::max(std::abs(value), error);
+  const int decimals = 2 - static_cast<int>(decade(error));
+  if (size >= 1e-4 && size < 1e12 && decimals > -4) {
+    return fmt::format("{0:.{2}f} \u00b1 {1:.{2}f}", value, error, std::max(decimals, 0));
   }
+  const int digits = decimals + static_cast<int>(decade(size));
+  return fmt::format("{:.{}e} \u00b1 {:.2e}", value, digits, error);
+}
+
+std::vector<double> errors_in(const Report& report, FigureIndex index) {
+  for (const ReportEntry& entry : report.entries) {
+    if (entry.style.kind == FigureKind::errors && entry.style.index == index) return entry.numbers;
+  }
+  return {};
 }
 
 /// A figure's line, or a line for each item of a list.
@@ -179,15 +189,18 @@ void add_named_values(Json& json, const NamedValues& values) {
 
 void add_named_values(TextRows& rows, const NamedValues& values) {
   const auto& [variables, output_names] = values.names;
-  const std::size_t first_variable = rows.size();
-  for (std::size_t k = 0; k < std::min(variables.size(), values.point.size()); ++k) {
-    rows.push_back({variables[k].name, variables[k].is_discrete()
-                                           ? value_text(variables, k, values.point[k])
-                                           : fmt::format("{:.10g}", values.point[k])});
+  const std::vector<double> errors = errors_in(*values.report, FigureIndex::variable);
+  for (std::size_t k = 0; k < values.point.size(); ++k) {
+    // Unnamed coordinates are in the line of the best point.
+    if (variables.empty() && !(k < errors.size() && std::isfinite(errors[k]))) continue;
+    rows.push_back({variable_name(variables, k), k < variables.size() && variables[k].is_discrete()
+                                                     ? value_text(variables, k, values.point[k])
+                                                     : value_with_error(values.point[k], errors, k)});
   }
+  const std::vector<double> output_errors = errors_in(*values.report, FigureIndex::output);
   const std::size_t outputs = std::min(output_names.size(), values.outputs.size());
   for (std::size_t j = 0; j < outputs && outputs <= kMostOutputsShown; ++j) {
-    rows.push_back({output_names[j], fmt::format("{:.10g} (output)", values.outputs[j])});
+    rows.push_back({output_names[j], value_with_error(values.outputs[j], output_errors, j) + " (output)"});
   }
   if (outputs > kMostOutputsShown) {
     rows.push_back(
@@ -201,9 +214,7 @@ void add_named_values(TextRows& rows, const NamedValues& values) {
   }
   for (const ReportEntry& entry : values.report->entries) {
     const FigureStyle& style = entry.style;
-    if (style.kind == FigureKind::errors) {
-      add_errors(rows, first_variable, entry, values);
-    } else if (style.kind == FigureKind::correlations) {
+    if (style.kind == FigureKind::correlations) {
       add_strong_correlations(rows, entry, variables);
     } else if (!style.label.empty() && !style.is_remark && entry.form != EntryForm::table) {
       add_labelled(rows, entry, values.names);

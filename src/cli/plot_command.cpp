@@ -81,7 +81,7 @@ class PlotCommand : public Command {
       if (is_run) request.set("landscape", landscape_json(file));
       if (!gather_journals(file, temporary.emplace_back(partial + ".h5"))) continue;
       if (is_run) {
-        request.set("evaluations", temporary.back());
+        request.set("so_far", temporary.back());
       } else {
         arguments.back() = temporary.back();
       }

@@ -8,6 +8,8 @@
 #include "storage/disk.hpp"
 #include "storage/file_writer.hpp"
 #include "study/study_store.hpp"
+#include "api/run/stored_fit.hpp"
+#include "cli/printing.hpp"
 
 namespace kbo {
 
@@ -35,8 +37,17 @@ bool gather_journals(const FileReader& file, const std::string& path) {
   }
   if (file.kind() != kRunKind || file.has("/result")) return false;
   const EvaluationTable records = evaluations_of_run(file);
-  if (records.size() == 0) return false;
-  write_file(path, kRunKind, {}, [&](FileWriter& table) { records.write(table); });
+  std::optional<StoredFit> fit;
+  try {
+    fit = read_stored_fit(file);
+  } catch (const Error& error) {
+    remark(std::string("warning: the fit so far cannot be drawn: ") + error.what());
+  }
+  if (records.size() == 0 && !fit) return false;
+  write_file(path, kRunKind, {}, [&](FileWriter& so_far) {
+    if (records.size() > 0) records.write(so_far);
+    if (fit) write_outcome(so_far, fit->outcome, fit->problem);
+  });
   return true;
 }
 

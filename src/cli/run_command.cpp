@@ -14,6 +14,7 @@
 #include "methods/methods.hpp"
 #include "parallel/fault.hpp"
 #include "parallel/launch.hpp"
+#include "storage/result_paths.hpp"
 
 namespace kbo {
 namespace {
@@ -21,6 +22,9 @@ namespace {
 std::string way_on(StopReason reason) {
   if (reason == StopReason::exhausted || reason == StopReason::complete) {
     return "There is no other point to try.";
+  }
+  if (reason == StopReason::converged) {
+    return "To look for a better minimum, start a run without --local, with this file as --known.";
   }
   if (reason == StopReason::diverged) return "Its swarm diverged, so more steps would not help.";
   const char* change = "a higher --steps";
@@ -53,7 +57,9 @@ class RunCommand : public Command {
     }
     on_root(call.ranks, [&] { check_can_resume(spec_.problem); });
     Settings& s = spec_.settings;
-    if (!call.gives("csv")) s.csv = checkpoint.locate(s.csv);
+    for (const TableOption& table : kTableOptions) {
+      if (!call.gives(table.name)) s.*table.path = checkpoint.locate(s.*table.path);
+    }
     if (place_files(call, checkpoint, s.output, s.checkpoint, s.overwrite) &&
         s.trajectory_every > 0) {
       throw InputError(
@@ -85,7 +91,7 @@ class RunCommand : public Command {
       json.set("finished", outcome.has_value()).set("particles", particles).set("frames", frames);
       return print(json.text());
     }
-    TextRows rows = outcome ? run_summary(*outcome, problem)
+    TextRows rows = outcome ? run_summary(*outcome, problem, spec_.settings.method)
                             : TextRows{{"unfinished", is_running ? "its job is still running"
                                                                  : "'kbo resume' continues it"},
                                        {"best value", fmt::format("{:.10g}", standing.best_value)},
@@ -171,7 +177,7 @@ class RunCommand : public Command {
       if (std::ranges::count(said, warning) == 0) remark("warning: " + warning.text);
     }
     print(call.json ? run_json(outcome, problem).text()
-                    : run_heading(problem, *options_) + aligned(run_summary(outcome, problem)) +
+                    : run_heading(problem, *options_) + aligned(run_summary(outcome, problem, spec_.settings.method)) +
                           tables_text(named_values(outcome, problem)));
   }
 

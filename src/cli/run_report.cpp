@@ -88,18 +88,19 @@ std::string run_heading(const Problem& problem, const Options& options) {
                      dim == 1 ? "" : "s", value("method"), value("seed"));
 }
 
-TextRows run_summary(const Outcome& outcome, const Problem& problem) {
+TextRows run_summary(const Outcome& outcome, const Problem& problem, Method method) {
+  const bool has_swarm = entry_of(method).has_swarm;
   TextRows rows = {{"best value", fmt::format("{:.10g}", outcome.best_value)}};
   if (!std::isfinite(outcome.best_value)) rows.back()[1] = "none";
   rows.back()[1] += remarks_on("best value", outcome.report);
   if (problem.minimum) rows.back()[1] += fmt::format(" (the minimum is {:.10g})", *problem.minimum);
   if (problem.variables.empty()) rows.push_back({"best point", readable_point(outcome.best_point)});
   add_named_values(rows, named_values(outcome, problem));
-  if (outcome.consensus_value) {
+  if (outcome.consensus_value && has_swarm) {
     rows.push_back({"consensus value", fmt::format("{:.10g}", *outcome.consensus_value)});
   }
   if (const auto error = error_of(outcome.consensus_point, problem)) {
-    rows.push_back({"consensus error", fmt::format("{:.3g} ({:.3g} with the box scaled to [-1, 1])",
+    rows.push_back({has_swarm ? "consensus error" : "error", fmt::format("{:.3g} ({:.3g} with the box scaled to [-1, 1])",
                                                    error->own, error->scaled)});
   }
   add_table_sizes(rows, outcome.report);
@@ -110,7 +111,7 @@ TextRows run_summary(const Outcome& outcome, const Problem& problem) {
   if (outcome.failed_evaluations > 0) {
     rows.back()[1] += fmt::format(" ({} failed)", readable_count(outcome.failed_evaluations));
   }
-  rows.push_back({"mean particles", fmt::format("{:.1f}", outcome.mean_particles)});
+  if (has_swarm) rows.push_back({"mean particles", fmt::format("{:.1f}", outcome.mean_particles)});
   rows.push_back({"time", readable_seconds(outcome.seconds) + remarks_on("time", outcome.report)});
   return rows;
 }

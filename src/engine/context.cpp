@@ -112,6 +112,7 @@ Task<Results> Context::ask_in_pieces(BatchRef whole) {
     if (part.violations != nullptr) std::copy_n(part.violations, count, whole->violations + first);
     copy_lanes(part.constraints, 0, results.constraints, first, count);
     copy_lanes(part.residuals, 0, results.residuals, first, count);
+    copy_lanes(part.misfits, 0, results.misfits, first, count);
     copy_lanes(part.outputs, 0, results.outputs, first, count);
   }
   note_own(results, results.best_lane());

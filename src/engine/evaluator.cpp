@@ -98,9 +98,10 @@ void Evaluator::prepare(PendingBatch& batch, const Block& points, const Coordina
   const GoalShape& shape = scorer_.shape();
   const bool is_plain = scorer_.is_plain();
   const std::size_t residuals = batch.need == Need::residuals ? shape.residuals : 0;
+  const std::size_t misfits = residuals > 0 ? shape.misfits : 0;
   const std::size_t outputs = residuals > 0 ? problem_->outputs.all() : kept_outputs_;
   const std::size_t rows = 1 + (map.free.empty() ? 0 : dim_) + (map.encoding ? dim_ : 0) +
-                           (is_plain ? 0 : outputs + 1 + shape.constraints() + residuals);
+                           (is_plain ? 0 : outputs + 1 + shape.constraints() + residuals + misfits);
   batch.numbers.resize(std::max(batch.numbers.size(), rows * points.stride));
   double* next = batch.numbers.data();
   const auto take = [&](std::size_t count) {
@@ -123,6 +124,7 @@ void Evaluator::prepare(PendingBatch& batch, const Block& points, const Coordina
   if (shape.constraints() > 0) results.violations = batch.violations;
   results.constraints = take(shape.constraints());
   results.residuals = take(residuals);
+  results.misfits = misfits > 0 ? take(misfits) : results.residuals;
   results.outputs = batch.outputs;
   results.outputs.dim = problem_->outputs.named;
   scorer_.screen(batch.values, results.constraints, batch.violations);

@@ -108,7 +108,9 @@ void Ledger::note(const Block& points, const Block& outputs, std::size_t lane,
   row[Records::start] = plan_.earlier_seconds + std::max(0.0, clock_.seconds() - how.seconds);
   row[Records::seconds] = how.seconds;
   row[Records::value] = score.has_value() ? scorer_->value_of(score.energy) : kNoValue;
-  row[Records::violation] = score.has_value() ? score.violation : kNoValue;
+  row[Records::violation] = score.has_value()
+                                ? scorer_->missed_by(score, scratch_.point(0), scratch_.outputs(0))
+                                : kNoValue;
   append(scratch_);
 }
 

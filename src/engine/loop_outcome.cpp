@@ -17,7 +17,8 @@ void set_best(Outcome& outcome, const Incumbent& best, const Scorer& scorer) {
   outcome.best_value = scorer.value_of(best.score.energy);
   outcome.best_point = best.point;
   outcome.best_outputs = best.outputs;
-  if (scorer.shape().constraints() > 0) outcome.violation = best.score.violation;
+  if (scorer.shape().constraints() == 0) return;
+  outcome.violation = scorer.missed_by(best.score, best.point, best.outputs);
 }
 
 void add_warnings_of_any_method(Outcome& outcome, bool is_over, std::int64_t crashes_at_end) {

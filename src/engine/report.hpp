@@ -27,7 +27,7 @@ enum class FigureKind : std::uint8_t {
   flag,
   share,         ///< Printed in per cent.
   point,         ///< A table's column of legal values, which also gives each row `parameters`.
-  errors,        ///< A standard error for each variable, printed beside its value.
+  errors,        ///< A standard error for each variable or output, printed beside its value.
   correlations,  ///< Between the variables. The strong ones are printed.
 };
 

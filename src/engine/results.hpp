@@ -91,6 +91,8 @@ struct Results {
   Block constraints{};
   /// Has rows only with Need::residuals. Unknown where a point has no value.
   Block residuals{};
+  /// Likewise: a fit's rows before any loss, and without its priors; see ErrorModel.
+  Block misfits{};
   /// The objective's named outputs. It has no rows if the value is the only one.
   Block outputs{};
 

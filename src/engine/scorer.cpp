@@ -26,10 +26,11 @@ void Scorer::screen(const Block& points, const Block& constraints, double* viola
   goal_->screen(points, constraints);
   for (std::size_t j = 0; j < shape_.free_inequalities; ++j) {
     const double* row = constraints.row(j);
+    const double size = shape_.size_of(j);
     for (std::size_t lane = 0; lane < points.count; ++lane) {
       // NOLINTNEXTLINE(bugprone-narrowing-conversions): clang-tidy 14 says so of any infinity.
       const double excess = std::isnan(row[lane]) ? kInfinity : std::max(row[lane], 0.0);
-      violations[lane] = std::min(violations[lane] + excess, kUndefinedViolation);
+      violations[lane] = std::min(violations[lane] + excess / size, kUndefinedViolation);
     }
   }
 }
@@ -39,7 +40,9 @@ void Scorer::score(const Block& points, const Block& outputs, const Results& bat
   constexpr double kNoValue = std::numeric_limits<double>::quiet_NaN();
   double* values = batch.energies;
   if (goal_ != nullptr) {
-    goal_->assess(points, outputs, values, batch.constraints, batch.residuals);
+    Block rows = batch.residuals;
+    if (rows.dim > 0) rows.dim += shape_.misfits;
+    goal_->assess(points, outputs, values, batch.constraints, rows);
   } else {
     std::copy_n(outputs.data, points.count, values);
   }
@@ -54,9 +57,8 @@ void Scorer::score(const Block& points, const Block& outputs, const Results& bat
       is_sound = is_sound && std::isfinite(outputs.row(k)[lane]);
     }
     for (std::size_t j = shape_.free_inequalities; j < shape_.constraints(); ++j) {
-      const double row = batch.constraints.row(j)[lane];
-      const double excess = j < shape_.inequalities ? row : std::abs(row) - shape_.tolerance;
-      violations[lane] += std::max(excess, 0.0);
+      const double excess = shape_.excess(j, batch.constraints.row(j)[lane]);
+      violations[lane] += std::max(excess, 0.0) / shape_.size_of(j);
     }
     if (is_sound && std::isfinite(violations[lane])) continue;
     values[lane] = kNoValue;
@@ -80,6 +82,35 @@ Score Scorer::score_one(std::span<const double> point, std::span<const double> o
   screen(points, batch.constraints, violation);
   score(points, given, batch, violation);
   return {*batch.energies, *violation};
+}
+
+double Scorer::missed_by(const Score& score, std::span<const double> point,
+                         std::span<const double> outputs) const {
+  const bool is_scaled = std::ranges::any_of(shape_.sizes, [](double size) { return size != 1.0; });
+  if (!is_scaled || score.is_feasible() || score.violation >= kUndefinedViolation) {
+    return score.violation;
+  }
+  BlockBuffer points(point.size(), 1);
+  BlockBuffer given(outputs_.kept(), 1);
+  BlockBuffer rows(shape_.constraints(), 1);
+  points.view().write_point(0, point.data());
+  for (std::size_t k = 0; k < std::min(outputs.size(), outputs_.named); ++k) {
+    *given.view().row(k) = outputs[k];
+  }
+  // A point with a value has met the free inequalities, and one without has no other rows.
+  if (score.has_value()) {
+    BlockBuffer value(1, 1);
+    goal_->assess(points.view(), given.view(), value.view().data, rows.view(), {});
+  } else {
+    goal_->screen(points.view(), rows.view());
+  }
+  const std::size_t first = score.has_value() ? shape_.free_inequalities : 0;
+  const std::size_t end = score.has_value() ? shape_.constraints() : shape_.free_inequalities;
+  double sum = 0.0;
+  for (std::size_t j = first; j < end; ++j) {
+    sum += std::max(shape_.excess(j, *rows.view().row(j)), 0.0);
+  }
+  return sum;
 }
 
 }  // namespace kbo

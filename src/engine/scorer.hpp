@@ -36,6 +36,11 @@ class Scorer {
   [[nodiscard]] Score score_one(std::span<const double> point,
                                 std::span<const double> outputs) const;
 
+  /// The violation as the user is told it, in the constraints' own units, of a point that has this
+  /// score and these named outputs.
+  [[nodiscard]] double missed_by(const Score& score, std::span<const double> point,
+                                 std::span<const double> outputs) const;
+
   [[nodiscard]] double value_of(double energy) const { return sign_ * energy; }
 
  private:

@@ -65,7 +65,7 @@ std::optional<Warning> loose_equality(const FormulaText& formula, const Syntax& 
   if (aim == 0.0 || aim >= kLeastTolerances * tolerance) return std::nullopt;
   return Warning{"loose-equality",
                  fmt::format("{} counts as met within {:g}, which is much beside {:g}; lower "
-                             "--constraint-tolerance, or divide both sides by that number",
+                             "--constraint-tolerance, or leave it out",
                              in_quotes(formula.text), tolerance, aim)};
 }
 

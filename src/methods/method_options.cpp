@@ -168,7 +168,7 @@ void declare_search_options(Options& options, Settings& settings) {
 
   options.group("Variables, outputs and constraints", Role::dynamics);
   options.number("constraint-tolerance", settings.constraint_tolerance, at_least(0),
-                 "how far the sides of an equality may differ");
+                 "how far the sides of an equality may differ; the default follows its size");
 
   declare_method_options(options, settings);
   declare_stopping_options(options, settings);
@@ -209,6 +209,11 @@ Settings with_defaults(Settings settings) {
 
 void check_consistency(const Settings& settings) {
   check_family(settings);
+  if (settings.local && (settings.method != Method::automatic || settings.minima || settings.particles)) {
+    throw InputError(fmt::format(
+        "local is one descent from the guess, so it does not go with {}; drop one of the two",
+        settings.minima ? "minima" : settings.particles ? "particles" : "another method than auto"));
+  }
   if (settings.minima && settings.noisy) {
     throw InputError(
         "minima and noisy do not go together: noise makes a minimum of every lucky point; fix the "

@@ -3,6 +3,7 @@
 #include <vector>
 
 #include "methods/kinetic/swarm_search.hpp"
+#include "methods/optimize/local/refinement.hpp"
 #include "methods/optimize/minima/minima_search.hpp"
 #include "methods/optimize/portfolio.hpp"
 
@@ -10,6 +11,7 @@ namespace kbo {
 namespace {
 
 std::unique_ptr<Algorithm> make_auto(Context& c) {
+  if (c.setup().settings.local) return make_refinement(c);
   if (c.setup().settings.minima) return std::make_unique<minima::MinimaSearch>(c);
   return make_portfolio(c, c.setup().workers);
 }

@@ -8,7 +8,9 @@
 #include <set>
 #include <utility>
 
+#include "problem/column_formula.hpp"
 #include "problem/predicted_series.hpp"
+#include "support/numbers.hpp"
 #include "support/text.hpp"
 #include "support/text_file.hpp"
 #include "table/row_list.hpp"
@@ -16,11 +18,15 @@
 namespace kbo {
 namespace {
 
-/// The wanted columns are the inputs, the responses, the errors, and those of --series and --match.
+/// The wanted columns are the inputs, the responses, those of --series and --match, and those that
+/// the deviations and weights read.
 class DataStacker {
  public:
   explicit DataStacker(const FitRequest& request)
-      : request_(request), spec_(request.data), wanted_(request.inputs) {
+      : request_(request),
+        spec_(request.data),
+        wanted_(request.inputs),
+        comparisons_(request.comparisons) {
     const auto observed = [&](const std::string& text) {
       return request.is_for_tables ? paired_names(text).observed : text;
     };
@@ -28,14 +34,16 @@ class DataStacker {
     if (responses_.empty()) responses_ = {"y"};
     check_lists();
     // A row without a value still has its place in its series.
-    const bool has_gaps =
+    has_gaps_ =
         (responses_.size() > 1 || !spec_.series.empty()) && spec_.missing == MissingValues::skip;
     for (WantedColumn& input : wanted_) input.has_shared_dates = spec_.paths.size() > 1;
-    for (const std::string& name : responses_)
-      want({.name = name, .has_gaps = has_gaps}, "to fit with --response");
-    for (const std::string& name : spec_.errors) {
-      want({.name = name, .is_deviation = true, .has_gaps = has_gaps},
-           "of standard deviations with --errors");
+    are_series_apart_ = spec_.paths.size() > 1 && responses_.size() > 1;
+    for (const std::string& name : responses_) {
+      want({.name = name,
+            .is_secondary = name != responses_[0],
+            .may_be_absent = are_series_apart_,
+            .has_gaps = has_gaps_},
+           "to fit with --response");
     }
     if (!spec_.series.empty()) {
       series_ = want({.name = observed(spec_.series), .has_words = true}, "with --series");
@@ -47,7 +55,17 @@ class DataStacker {
   }
 
   FitData read() {
-    for (const std::string& path : spec_.paths) tables_.push_back(read_table(path));
+    std::vector<std::string> contents;
+    for (const std::string& path : spec_.paths) {
+      contents.push_back(read_file_bytes(path, kLargestDataFile));
+    }
+    errors_ = want_formulas("errors", spec_.errors, contents);
+    weights_ = want_formulas("weights", spec_.weights, contents);
+    for (std::string& bytes : contents) tables_.push_back(read_table(std::move(bytes)));
+    for (std::size_t i = request_.inputs.size(); i < wanted_.size(); ++i) {
+      if (wanted_[i].has_words && i != series_) number_words(i);
+      if (i != match_ && tables_[0].origins[i] && !are_series_apart_) align_times(i);
+    }
     for (std::size_t i = 0; i < request_.inputs.size(); ++i) {
       if (wanted_[i].has_words) number_words(i);
       align_times(i);
@@ -59,6 +77,7 @@ class DataStacker {
     if (match_) data_.origin = align_times(*match_);
     for (std::size_t file = 0; file < tables_.size(); ++file) stack(file);
     check_responses();
+    data_.paths = spec_.paths;
     data_.response_name = join(responses_, ", ");
     if (match_) {
       data_.spare = data_.positions;
@@ -76,9 +95,11 @@ class DataStacker {
   }
 
   void check_lists() const {
-    if (spec_.errors.size() > 1 && spec_.errors.size() != responses_.size()) {
-      throw InputError(fmt::format("give --errors once, or once for each of {} responses; got {}",
-                                   responses_.size(), spec_.errors.size()));
+    for (const auto& [option, count] :
+         {std::pair{"errors", spec_.errors.size()}, {"weights", spec_.weights.size()}}) {
+      if (count <= 1 || count == responses_.size()) continue;
+      throw InputError(fmt::format("give --{} once, or once for each of {} responses; got {}",
+                                   option, responses_.size(), count));
     }
     for (const auto& [option, list] :
          {std::pair{"data", &spec_.paths}, {"response", &responses_}}) {
@@ -91,12 +112,74 @@ class DataStacker {
     }
   }
 
-  DataTable read_table(const std::string& path) {
-    const DataFile file{path, spec_.decimal, spec_.missing, spec_.dates};
-    std::string bytes = read_file_bytes(path, kLargestDataFile);
+  [[nodiscard]] DataFile file_at(std::size_t file) const {
+    return {spec_.paths[file], spec_.decimal, spec_.missing, spec_.dates};
+  }
+
+  /// The wanted columns, but with no need for those that could be words.
+  [[nodiscard]] std::vector<WantedColumn> probe() const {
+    std::vector<WantedColumn> columns = wanted_;
+    for (const auto& pair : comparisons_) {
+      for (const std::size_t i : pair) columns[i].may_be_absent = columns[i].has_words = true;
+    }
+    return columns;
+  }
+
+  /// A text such as "sd (mm)" or "u/V" is a formula only if no file has a column of that name.
+  [[nodiscard]] bool names_column(const std::string& text,
+                                  const std::vector<std::string>& contents) const {
+    if (is_plain_name(text)) return true;
+    std::vector<WantedColumn> columns = probe();
+    columns.push_back({.name = text, .may_be_absent = true, .has_gaps = true});
+    try {
+      for (std::size_t file = 0; file < contents.size(); ++file) {
+        if (columns_present(contents[file], file_at(file), columns).back()) return true;
+      }
+    } catch (const MissingColumn&) {
+      // Reading the table will say so, with advice.
+      return true;
+    }
+    return false;
+  }
+
+  std::vector<ColumnFormula> want_formulas(const std::string& option,
+                                           const std::vector<std::string>& texts,
+                                           const std::vector<std::string>& contents) {
+    std::vector<ColumnFormula> formulas;
+    for (const std::string& text : texts) {
+      ColumnFormula& formula =
+          formulas.emplace_back(FormulaText{option, text}, names_column(text, contents));
+      for (const Token& name : formula.syntax.names) {
+        auto place = static_cast<std::size_t>(
+            std::ranges::find(wanted_, name.text, &WantedColumn::name) - wanted_.begin());
+        const bool is_constant = constant_of(name).has_value();
+        if (place == wanted_.size() || place == series_ || wanted_[place].is_optional) {
+          place =
+              want({.name = name.text,
+                    .is_optional = is_constant,
+                    .is_secondary = true,
+                    .may_be_absent = are_series_apart_,
+                    .has_gaps = has_gaps_,
+                    .has_shared_dates = contents.size() > 1},
+                   option == "errors" ? "of standard deviations with --errors" : "with --weights");
+        }
+        formula.columns.push_back(place);
+      }
+      const auto column_of = [&](std::size_t name) {
+        const std::size_t place = formula.columns[name];
+        return wanted_[place].is_optional ? std::nullopt : std::optional(place);
+      };
+      std::ranges::copy(comparisons_in(formula.syntax.terms, column_of),
+                        std::back_inserter(comparisons_));
+    }
+    return formulas;
+  }
+
+  DataTable read_table(std::string bytes) {
+    const DataFile file = file_at(tables_.size());
     DataTable table;
     try {
-      if (tables_.empty() && !request_.comparisons.empty()) find_words(bytes, file);
+      if (tables_.empty() && !comparisons_.empty()) find_words(bytes, file);
       table = parse_columns(std::move(bytes), file, wanted_);
     } catch (const MissingColumn& missing) {
       if (missing.wanted < request_.inputs.size()) request_.refuse_input(missing);
@@ -107,26 +190,22 @@ class DataStacker {
       if (std::ranges::find(table.names, name) == table.names.end()) continue;
       throw InputError(
           fmt::format("{} is a variable and also a column of {}; give the variable another name",
-                      in_quotes(name), quoted_path(path)));
+                      in_quotes(name), quoted_path(file.path)));
     }
     return table;
   }
 
   /// Settles which of the compared names are columns of words, and which are words in them.
   void find_words(const std::string& bytes, const DataFile& file) {
-    std::vector<WantedColumn> probe = wanted_;
-    for (const auto& pair : request_.comparisons) {
-      for (const std::size_t i : pair) probe[i].may_be_absent = probe[i].has_words = true;
-    }
-    const std::vector<bool> present = columns_present(bytes, file, probe);
-    for (auto [column, word] : request_.comparisons) {
+    const std::vector<bool> present = columns_present(bytes, file, probe());
+    for (auto [column, word] : comparisons_) {
       if (present[column] == present[word]) continue;
       if (present[word]) std::swap(column, word);
       wanted_[column].has_words = wanted_[word].may_be_absent = true;
       compared_words_.emplace(column, wanted_[word].name);
       data_.words.push_back(wanted_[word].name);
     }
-    for (const auto& [left, right] : request_.comparisons) {
+    for (const auto& [left, right] : comparisons_) {
       if (!present[left] || !present[right] || wanted_[left].has_words == wanted_[right].has_words)
         continue;
       throw InputError(fmt::format(
@@ -208,6 +287,39 @@ class DataStacker {
     return entry->second;
   }
 
+  /// For each row of a file, the deviation of a response: NaN where the response or what the
+  /// deviation needs is missing, and infinite for a weight of 0. Empty if none were given.
+  [[nodiscard]] std::vector<double> deviations_in(std::size_t file, std::size_t response) const {
+    const DataTable& table = tables_[file];
+    const std::vector<double>& values = table.columns[request_.inputs.size() + response];
+    if (values.empty() || (errors_.empty() && weights_.empty())) return {};
+    std::vector<double> deviations(values.size(), 1.0);
+    for (const auto* formulas : {&weights_, &errors_}) {
+      if (formulas->empty()) continue;
+      const bool is_weight = formulas == &weights_;
+      const ColumnFormula& formula = (*formulas)[response % formulas->size()];
+      const std::vector<double> given =
+          formula.values_in(table, spec_.paths[file], data_.words, request_.simd);
+      for (std::size_t row = 0; row < values.size(); ++row) {
+        double& deviation = deviations[row];
+        if (std::isnan(values[row]) || !std::isfinite(deviation)) continue;
+        if (formula.has_gap(table, row)) {
+          deviation = NAN;
+        } else if (std::isfinite(given[row]) &&
+                   (given[row] > 0 || (is_weight && given[row] == 0))) {
+          deviation *= is_weight ? 1 / std::abs(given[row]) : given[row];
+        } else {
+          throw InputError(fmt::format(
+              "{}, row {}: {}, got {} from {}{}", spec_.paths[file], table.lines[row],
+              is_weight ? "a weight must be at least 0" : "a standard deviation must be above 0",
+              format_real(given[row]), in_quotes(formula.source.text),
+              values[row] == 0.0 && !is_weight ? "; fit counts with --loss poisson" : ""));
+        }
+      }
+    }
+    return deviations;
+  }
+
   void stack(std::size_t file) {
     DataTable& table = tables_[file];
     const std::size_t count = responses_.size();
@@ -215,6 +327,13 @@ class DataStacker {
     const std::size_t earlier_rows = (data_.rows() + data_.rows_skipped) / count;
     const std::size_t all_rows = table.lines.size() + table.rows_skipped;
     const bool has_spare = tables_.size() == 1 && !table.spare.empty();
+    Columns deviations;
+    for (std::size_t r = 0; r < count; ++r) deviations.push_back(deviations_in(file, r));
+    const auto responses = std::span(table.columns).subspan(first_response, count);
+    if (std::ranges::all_of(responses, &std::vector<double>::empty)) {
+      throw InputError(fmt::format("{} has none of the responses {}", spec_.paths[file],
+                                   join(responses_, ", ")));
+    }
     RowList unused;
     for (std::size_t row = 0; row < table.lines.size(); ++row) {
       const std::size_t first_series = series_with(series_ ? table.words[*series_][row] : "");
@@ -223,16 +342,18 @@ class DataStacker {
       bool lacks_error = false;
       for (std::size_t r = 0; r < count; ++r) {
         const std::size_t position = series_ ? data_.series[first_series + r].length++ : place;
-        const double value = table.columns[first_response + r][row];
+        const double value = responses[r].empty() ? NAN : responses[r][row];
         if (std::isnan(value)) continue;
-        if (!spec_.errors.empty()) {
-          const double error = table.columns[first_response + count + r % spec_.errors.size()][row];
+        if (!deviations[r].empty()) {
+          const double error = deviations[r][row];
           lacks_error |= std::isnan(error);
           if (std::isnan(error)) continue;
           data_.errors.push_back(error);
         }
         data_.response.push_back(value);
         data_.series_of_row.push_back(first_series + r);
+        data_.files.push_back(file);
+        data_.lines.push_back(table.lines[row]);
         data_.places.push_back(place * count + r);
         for (std::size_t i = 0; i < inputs_.size(); ++i) {
           data_.inputs[i].push_back(table.columns[inputs_[i]][row]);
@@ -269,6 +390,12 @@ class DataStacker {
   const FitDataSpec& spec_;
   std::vector<std::string> responses_;
   std::vector<WantedColumn> wanted_;
+  std::vector<std::array<std::size_t, 2>> comparisons_;
+  std::vector<ColumnFormula> errors_;
+  std::vector<ColumnFormula> weights_;
+  bool has_gaps_ = false;
+  /// Each file may have only some of the responses.
+  bool are_series_apart_ = false;
   /// How to name each wanted column that is no input.
   std::map<std::size_t, std::string_view> advice_;
   // Places among the wanted columns.

@@ -44,6 +44,20 @@ void spread_from_root(std::vector<T>& items, const Communicator& ranks) {
 
 }  // namespace
 
+std::string FitData::row_name(std::size_t row) const {
+  if (!row_names.empty()) return row_names[row];
+  if (lines.empty()) return fmt::format("response[{}]", row);
+  const std::string place = fmt::format("row {} of {}", lines[row], paths[files[row]]);
+  return series.size() > 1 ? series[series_of_row[row]].name + " in " + place : place;
+}
+
+FitData FitData::blank() const {
+  return {.input_names = input_names,
+          .inputs = inputs,
+          .response = std::vector<double>(rows()),
+          .places = places};
+}
+
 Columns FitData::all_columns() const {
   Columns columns = inputs;
   columns.push_back(response);
@@ -74,7 +88,7 @@ FitData read_fit_data(const FitRequest& request, const Communicator& ranks) {
   const auto spread = [&](auto&... members) { (spread_from_root(members, ranks), ...); };
   spread(data.input_names, data.inputs, data.response_name, data.response, data.errors, data.places,
          data.warnings, data.spare_name, data.spare, data.words, data.series, data.series_of_row,
-         data.positions);
+         data.positions, data.paths, data.files, data.lines);
   return data;
 }
 

@@ -8,7 +8,9 @@
 #include <string>
 #include <vector>
 
+#include "kbo/settings.hpp"
 #include "parallel/communicator.hpp"
+#include "support/infinity.hpp"
 #include "table/table.hpp"
 
 namespace kbo {
@@ -19,9 +21,10 @@ struct FitDataSpec {
   DecimalMark decimal = DecimalMark::automatic;
   MissingValues missing = MissingValues::skip;
   DateOrder dates = DateOrder::automatic;
-  /// The texts of --response, --errors, --series and --match.
+  /// The texts of --response, --errors, --weights, --series and --match.
   std::vector<std::string> responses{};
   std::vector<std::string> errors{};
+  std::vector<std::string> weights{};
   std::string series{};
   std::string match{};
 };
@@ -46,7 +49,7 @@ struct FitData {
   Columns inputs{};
   std::string response_name{};
   std::vector<double> response{};
-  /// The standard deviation of each response. Empty if none were given.
+  /// The standard deviation of each response, infinite for a weight of 0. Empty if none were given.
   std::vector<double> errors{};
 
   /// The words that a model compares columns with. Such a column holds each word's place here.
@@ -60,6 +63,12 @@ struct FitData {
   /// Set if those are dates or clock times.
   std::optional<TimeOrigin> origin{};
 
+  /// For messages: each row's file among `paths` and its line there, or else its own name.
+  std::vector<std::string> paths{};
+  std::vector<std::size_t> files{};
+  std::vector<std::size_t> lines{};
+  std::vector<std::string> row_names{};
+
   /// These five are as in DataTable.
   std::size_t rows_skipped = 0;
   std::vector<std::size_t> places{};
@@ -71,6 +80,14 @@ struct FitData {
   std::function<std::vector<double>(std::span<const double>, std::vector<double>)> model_at{};
 
   [[nodiscard]] std::size_t rows() const { return response.size(); }
+  /// False for a row of weight 0.
+  [[nodiscard]] bool counts(std::size_t row) const {
+    return errors.empty() || errors[row] < kInfinity;
+  }
+  /// Such as "row 19 of heads.csv".
+  [[nodiscard]] std::string row_name(std::size_t row) const;
+  /// With a response of 0 and no deviations, so that a model's residuals are its predictions.
+  [[nodiscard]] FitData blank() const;
   /// The inputs, the response and any errors.
   [[nodiscard]] Columns all_columns() const;
   /// A hash of those numbers.
@@ -79,6 +96,8 @@ struct FitData {
 
 struct FitRequest {
   FitDataSpec data;
+  /// Resolved.
+  Simd simd;
   /// A simulator's tables will predict them, so a name may be OBSERVED=SIMULATED.
   bool is_for_tables = false;
   /// An optional one that the file lacks is left out of the result.

@@ -1,73 +1,19 @@
 #include "problem/formula_goal.hpp"
 
 #include <algorithm>
-#include <utility>
 
-#include "formula/machine.hpp"
+#include "problem/constraint.hpp"
 
 namespace kbo {
 namespace {
-
-/// Computes a formula, on a block of its own if it reads outputs as well as variables.
-class RowFormula {
- public:
-  RowFormula(BoundFormula formula, std::size_t dim, Simd simd) {
-    reads_outputs_ = std::ranges::any_of(formula.meanings, [dim](const Meaning& meaning) {
-      return meaning.space == Space::coordinate && meaning.index >= dim;
-    });
-    for (Meaning& meaning : formula.meanings) {
-      if (!reads_outputs_ || meaning.space != Space::coordinate) continue;
-      sources_.push_back(std::exchange(meaning.index, sources_.size()));
-    }
-    code_ = formula_value(formula.terms, formula.meanings, simd);
-  }
-
-  [[nodiscard]] bool reads_outputs() const { return reads_outputs_; }
-
-  /// `scratch` is memory that all of a goal's formulas share.
-  void compute(const Block& points, const Block& outputs, double* row,
-               AlignedVector<double>& scratch) const {
-    Block inputs = points;
-    if (reads_outputs_) {
-      const std::size_t stride = round_up(points.count, kLaneGroup);
-      scratch.resize(std::max(scratch.size(), sources_.size() * stride));
-      inputs = {scratch.data(), sources_.size(), points.count, stride};
-      for (std::size_t i = 0; i < sources_.size(); ++i) {
-        const std::size_t k = sources_[i];
-        std::copy_n(k < points.dim ? points.row(k) : outputs.row(k - points.dim), points.count,
-                    inputs.row(i));
-      }
-    }
-    code_->evaluate(inputs, row_beside(inputs, row), {});
-  }
-
- private:
-  bool reads_outputs_;
-  /// The variable or output behind each row of its own block.
-  std::vector<std::size_t> sources_;
-  std::unique_ptr<Objective> code_;
-};
 
 class FormulaGoal final : public Goal {
  public:
   FormulaGoal(const GoalSpec& spec, Simd simd) : outputs_(spec.outputs), data_(spec.predicted) {
     if (spec.objective) objective_.emplace(*spec.objective, spec.dim, simd);
-    std::vector<RowFormula> equalities;
-    for (BoundFormula formula : spec.constraints) {
-      // A difference is 0 only between equal numbers, so its sign is the exact comparison.
-      const Operation sign = std::exchange(formula.terms.back().operation, Operation::subtract);
-      (sign == Operation::equal ? equalities : constraints_)
-          .emplace_back(std::move(formula), spec.dim, simd);
-    }
-    const auto others =
-        std::stable_partition(constraints_.begin(), constraints_.end(),
-                              [](const RowFormula& formula) { return !formula.reads_outputs(); });
-    shape_ = {.inequalities = constraints_.size(),
-              .free_inequalities = static_cast<std::size_t>(others - constraints_.begin()),
-              .equalities = equalities.size(),
-              .tolerance = spec.tolerance,
-              .residuals = data_ ? data_->rows() : outputs_.residuals};
-    std::ranges::move(equalities, std::back_inserter(constraints_));
+    shape_ = {.tolerance = spec.tolerance, .residuals = data_ ? data_->rows() : outputs_.residuals};
+    constraints_ = make_constraints(spec.constraints, spec.typical_point, simd);
+    describe_constraints(constraints_, spec.is_for_swarm, shape_);
   }
 
   [[nodiscard]] GoalShape shape() const override { return shape_; }
@@ -114,7 +60,7 @@ class FormulaGoal final : public Goal {
   GoalShape shape_;
   std::optional<RowFormula> objective_;
   /// In the order of their rows.
-  std::vector<RowFormula> constraints_;
+  std::vector<Constraint> constraints_;
   AlignedVector<double> scratch_;
 };
 

@@ -5,17 +5,11 @@
 #include <optional>
 #include <vector>
 
-#include "formula/program.hpp"
 #include "problem/fit_data.hpp"
 #include "problem/goal.hpp"
+#include "problem/row_formula.hpp"
 
 namespace kbo {
-
-/// A formula whose coordinates are the variables and then the named outputs.
-struct BoundFormula {
-  std::vector<Term> terms;
-  std::vector<Meaning> meanings;
-};
 
 struct GoalSpec {
   std::size_t dim = 0;
@@ -25,6 +19,9 @@ struct GoalSpec {
   /// Each ends in less_or_equal or equal.
   std::vector<BoundFormula> constraints{};
   double tolerance = 0.0;
+  /// With constraints: a value of the usual magnitude for each variable.
+  std::vector<double> typical_point{};
+  bool is_for_swarm = false;
   /// If set, what follows the named outputs are predictions for these data. They include the
   /// skipped rows if there are more of them than rows.
   std::shared_ptr<const FitData> predicted{};

@@ -3,10 +3,10 @@
 #include <fmt/core.h>
 
 #include <algorithm>
-#include <set>
 #include <utility>
 
 #include "formula/machine.hpp"
+#include "problem/column_formula.hpp"
 
 namespace kbo {
 namespace {
@@ -33,35 +33,6 @@ std::vector<Meaning> ask_for_columns(const ParsedFormula& model, const Scope& sc
   return meanings;
 }
 
-/// Notes the comparisons such as `run == cold`, in which one name may be a column of words.
-void note_comparisons(const std::vector<Term>& terms, const std::vector<Meaning>& meanings,
-                      FitRequest& request) {
-  const auto input_at = [&](std::size_t i) -> std::optional<std::size_t> {
-    if (terms[i].operation != Operation::name) return std::nullopt;
-    const Meaning& meaning = meanings[terms[i].name];
-    if (meaning.space != Space::column || request.inputs[meaning.index].is_optional) {
-      return std::nullopt;
-    }
-    return meaning.index;
-  };
-  std::set<std::size_t> computed_with;
-  for (std::size_t i = 0; i < terms.size(); ++i) {
-    const std::optional<std::size_t> left = input_at(i);
-    if (!left) continue;
-    const bool compares = i + 2 < terms.size() && (terms[i + 2].operation == Operation::equal ||
-                                                   terms[i + 2].operation == Operation::unequal);
-    if (const auto right = compares ? input_at(i + 1) : std::nullopt) {
-      request.comparisons.push_back({*left, *right});
-      ++i;
-    } else {
-      computed_with.insert(*left);
-    }
-  }
-  std::erase_if(request.comparisons, [&](const auto& pair) {
-    return computed_with.contains(pair[0]) || computed_with.contains(pair[1]);
-  });
-}
-
 /// Renumbers the columns as the data have them. A name that the file lacks is a word or a constant.
 void place_columns(const Syntax& syntax, const FitData& data, std::vector<Meaning>& meanings) {
   std::size_t kept = 0;
@@ -79,27 +50,18 @@ void place_columns(const Syntax& syntax, const FitData& data, std::vector<Meanin
   }
 }
 
-/// `terms` subtract the response, so with zeros in its place the residuals are the model.
-auto curve_of(const std::vector<Term>& terms, const std::vector<Meaning>& meanings, Simd simd) {
-  return [=](std::span<const double> point, std::vector<double> inputs) {
-    std::vector<double> values(inputs.size());
-    BlockBuffer points(point.size(), 1);
-    BlockBuffer outputs(1 + values.size(), 1);
-    points.view().write_point(0, point.data());
-    formula_sum_of_squares(terms, meanings, {std::move(inputs), values}, simd)
-        ->evaluate(points.view(), outputs.view(), {});
-    for (std::size_t i = 0; i < values.size(); ++i) values[i] = *outputs.view().row(1 + i);
-    return values;
-  };
-}
-
 }  // namespace
 
-FittedModel make_model(ParsedFormula model, const Scope& scope, FitRequest request, Simd simd,
+FittedModel make_model(ParsedFormula model, const Scope& scope, FitRequest request,
                        const Communicator& ranks) {
   scope.resolve_words(model);
   std::vector<Meaning> meanings = ask_for_columns(model, scope, request);
-  note_comparisons(model.syntax.terms, meanings, request);
+  request.comparisons = comparisons_in(model.syntax.terms, [&](std::size_t name) {
+    const Meaning& meaning = meanings[name];
+    const bool is_column =
+        meaning.space == Space::column && !request.inputs[meaning.index].is_optional;
+    return is_column ? std::optional(meaning.index) : std::nullopt;
+  });
   request.refuse_input = [&](const MissingColumn& missing) {
     const auto meaning = std::ranges::find_if(meanings, [&](const Meaning& candidate) {
       return candidate.space == Space::column && candidate.index == missing.wanted;
@@ -114,18 +76,37 @@ FittedModel make_model(ParsedFormula model, const Scope& scope, FitRequest reque
   FitData data = read_fit_data(request, ranks);
   place_columns(model.syntax, data, meanings);
 
-  std::vector<Term> terms = model.syntax.terms;
+  FittedModel fitted{std::move(data), std::move(model.syntax.terms), std::move(meanings)};
+  if (fitted.data.inputs.size() == 1) {
+    fitted.data.model_at = [terms = fitted.terms, meanings = fitted.meanings, simd = request.simd](
+                               std::span<const double> point, std::vector<double> inputs) {
+      const std::size_t rows = inputs.size();
+      const FittedModel curve{
+          {.inputs = {std::move(inputs)}, .response = std::vector<double>(rows)}, terms, meanings};
+      BlockBuffer points(point.size(), 1);
+      BlockBuffer outputs(1 + rows, 1);
+      points.view().write_point(0, point.data());
+      curve.objective(curve.data, simd)->evaluate(points.view(), outputs.view(), {});
+      std::vector<double> values(rows);
+      for (std::size_t i = 0; i < rows; ++i) values[i] = *outputs.view().row(1 + i);
+      return values;
+    };
+  }
+  return fitted;
+}
+
+std::unique_ptr<Objective> FittedModel::objective(const FitData& rows, Simd resolved) const {
+  std::vector<Term> all_terms = terms;
+  std::vector<Meaning> all_meanings = meanings;
   const auto apply = [&](Operation operation, std::size_t column) {
-    terms.push_back({.operation = Operation::name, .name = meanings.size()});
-    terms.push_back({operation});
-    meanings.push_back({Space::column, column});
+    all_terms.push_back({.operation = Operation::name, .name = all_meanings.size()});
+    all_terms.push_back({operation});
+    all_meanings.push_back({Space::column, column});
   };
-  apply(Operation::subtract, data.inputs.size());
-  if (data.inputs.size() == 1) data.model_at = curve_of(terms, meanings, simd);
-  if (!data.errors.empty()) apply(Operation::divide, data.inputs.size() + 1);
-  auto objective =
-      formula_sum_of_squares(terms, meanings, data.all_columns(), simd, data.input_names);
-  return {std::move(objective), std::move(data), std::move(meanings)};
+  apply(Operation::subtract, rows.inputs.size());
+  if (!rows.errors.empty()) apply(Operation::divide, rows.inputs.size() + 1);
+  return formula_sum_of_squares(all_terms, all_meanings, rows.all_columns(), resolved,
+                                rows.input_names);
 }
 
 }  // namespace kbo

@@ -1,6 +1,7 @@
 #pragma once
 
 #include <cstddef>
+#include <vector>
 
 #include "simd/block.hpp"
 
@@ -24,13 +25,29 @@ struct GoalShape {
   /// Each holds where its row is at most 0. The first `free_inequalities` use the variables alone.
   std::size_t inequalities = 0;
   std::size_t free_inequalities = 0;
-  /// Their rows follow the inequalities', and each holds within `tolerance` of 0.
+  /// Their rows follow the inequalities', and each holds within tolerance_of() its row.
   std::size_t equalities = 0;
   double tolerance = 0.0;
   /// If there are any, the value is the sum of their squares.
   std::size_t residuals = 0;
+  /// What each constraint's row is measured against, in its units. If it is empty, all are 1.
+  std::vector<double> sizes{};
+  /// The equalities' own, if they do not all have `tolerance`.
+  std::vector<double> tolerances{};
+  /// If the residuals are not just the misfits (see ErrorModel), this many rows follow with those.
+  std::size_t misfits = 0;
 
   [[nodiscard]] std::size_t constraints() const { return inequalities + equalities; }
+  [[nodiscard]] double size_of(std::size_t j) const { return sizes.empty() ? 1.0 : sizes[j]; }
+  /// How far row j may be from 0. An inequality has no tolerance.
+  [[nodiscard]] double tolerance_of(std::size_t j) const {
+    if (j < inequalities) return 0.0;
+    return tolerances.empty() ? tolerance : tolerances[j - inequalities];
+  }
+  /// Positive where this value of row j breaks its constraint.
+  [[nodiscard]] double excess(std::size_t j, double row) const {
+    return (j >= inequalities && row < 0.0 ? -row : row) - tolerance_of(j);
+  }
 };
 
 /// Turns an objective's outputs into the value and the constraints. All blocks of a call have the

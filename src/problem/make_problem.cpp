@@ -9,7 +9,9 @@
 #include "kbo/error.hpp"
 #include "parallel/fault.hpp"
 #include "problem/builtin.hpp"
+#include "problem/constraint.hpp"
 #include "problem/declarations.hpp"
+#include "problem/error_model.hpp"
 #include "problem/formula_goal.hpp"
 #include "problem/formula_model.hpp"
 #include "problem/kinds.hpp"
@@ -54,6 +56,7 @@ class Builder {
       problem_.pest = open_pest_case(spec.pest, problem_.warnings);
       problem_.output_names = pest_output_names(*problem_.pest);
       unknowns_ = pest_unknowns(*problem_.pest, spec, settings);
+      problem_.data = std::make_shared<FitData>(pest_data(*problem_.pest));
       parse_formulas();
       scope_.emplace(unknowns_.variables, dim(), 'x', problem_.output_names);
       return;
@@ -78,18 +81,17 @@ class Builder {
   /// Collective.
   void read_data(const Communicator& ranks) {
     if (spec_->data.paths.empty()) return;
-    FitRequest request{spec_->data, !spec_->command.predictions.empty()};
+    FitRequest request{spec_->data, simd_, !spec_->command.predictions.empty()};
     if (spec_->fit.empty()) {
       problem_.data = std::make_shared<FitData>(read_fit_data(request, ranks));
     } else {
       for (const Variable& variable : unknowns_.variables) {
         if (unknowns_.is_named) request.taken.push_back(variable.name);
       }
-      FittedModel model = make_model(*main_, *scope_, std::move(request), simd_, ranks);
+      FittedModel& model = model_.emplace(make_model(*main_, *scope_, std::move(request), ranks));
       problem_.title = title_of(model.data.response_name + " = " + spec_->fit);
       note_use(model.meanings);
       check_no_gaps();
-      problem_.objective = std::move(model.objective);
       problem_.data = std::make_shared<FitData>(std::move(model.data));
     }
     problem_.fingerprint = problem_.data->fingerprint();
@@ -104,6 +106,13 @@ class Builder {
       problem_.objective = formula_value(expression.terms, expression.meanings, simd_);
     }
     problem_.outputs = count_outputs();
+    state_errors();
+    // A loss needs the predictions themselves.
+    compared_ = problem_.data;
+    if (compared_ && problem_.error_model && !problem_.error_model->is_plain()) {
+      compared_ = std::make_shared<FitData>(compared_->blank());
+    }
+    if (model_) problem_.objective = model_->objective(*compared_, simd_);
     problem_.goal = make_goal(goal_spec(), simd_);
     check_has_space();
     EncodedSpace encoded = make_space(unknowns_, *settings_);
@@ -132,7 +141,10 @@ class Builder {
     return {unknowns_.variables, problem_.output_names, !constraints_.empty()};
   }
 
-  Problem take() { return std::move(problem_); }
+  Problem take() {
+    if (problem_.error_model) apply_error_model(problem_, compared_ && !problem_.pest);
+    return std::move(problem_);
+  }
 
  private:
   [[nodiscard]] std::size_t dim() const { return unknowns_.box.dim(); }
@@ -222,6 +234,7 @@ class Builder {
       warn(chained_comparison({"constraint", text}, true));
     }
     for (const auto& [source, syntax] : constraints_) {
+      if (follows_size(settings_->constraint_tolerance)) break;
       warn(loose_equality(source, syntax, settings_->constraint_tolerance));
     }
     if (unknowns_.box.lower == unknowns_.box.upper) {
@@ -256,10 +269,32 @@ class Builder {
     if (!spec_->fit.empty())
       return settings_->maximize ? Outputs{} : Outputs{1, data->rows(), true};
     const std::size_t named = problem_.output_names.size();
+    if (problem_.pest) return {named};
     if (!spec_->command.predictions.empty()) return {named, data->rows()};
     if (data != nullptr) return {named, data->rows() + data->rows_skipped};
     if (spec_->residuals) return {named, static_cast<std::size_t>(*spec_->residuals)};
     return {std::max<std::size_t>(named, 1)};
+  }
+
+  void state_errors() {
+    const std::size_t rows = problem_.data ? problem_.data->rows() : problem_.outputs.residuals;
+    if (problem_.outputs.residuals > 0 || problem_.pest) {
+      problem_.error_model = std::make_shared<ErrorModel>(
+          make_error_model(*spec_, rows, problem_.data, unknowns_, problem_.warnings));
+      return;
+    }
+    for (const auto& [option, is_given] : {std::pair{"loss", spec_->loss != Loss::squares},
+                                           {"loss-scale", spec_->loss_scale.has_value()},
+                                           {"scale-errors", spec_->scale_errors},
+                                           {"weights", !spec_->data.weights.empty()}}) {
+      if (!is_given) continue;
+      throw InputError(
+          fmt::format("--{} goes with a fit; {}", option,
+                      rows > 0 ? "leave out --maximize" : "give --data or --residuals"));
+    }
+    if (spec_->priors.empty()) return;
+    problem_.warnings.push_back(
+        {"unused-prior", "priors are weighed against a fit's data, so this search ignores them"});
   }
 
   GoalSpec goal_spec() {
@@ -268,7 +303,9 @@ class Builder {
     if (objective_) goal.objective = bound(*objective_);
     for (const ParsedFormula& constraint : constraints_)
       goal.constraints.push_back(bound(constraint));
-    if (spec_->fit.empty()) goal.predicted = problem_.data;
+    if (!constraints_.empty()) goal.typical_point = typical_point(unknowns_);
+    goal.is_for_swarm = settings_->method != Method::automatic;
+    if (spec_->fit.empty() && !problem_.pest) goal.predicted = compared_;
     return goal;
   }
 
@@ -295,6 +332,9 @@ class Builder {
   std::optional<ParsedFormula> main_;
   std::optional<ParsedFormula> objective_;
   std::vector<ParsedFormula> constraints_;
+  std::optional<FittedModel> model_;
+  /// What the objective or its goal subtracts from the predictions, and divides them by.
+  std::shared_ptr<const FitData> compared_;
   Unknowns unknowns_;
   std::optional<Scope> scope_;
   /// For each named variable, whether a formula reads it.

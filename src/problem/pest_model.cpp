@@ -19,6 +19,7 @@
 #include "simulator/pool.hpp"
 #include "storage/disk.hpp"
 #include "support/text.hpp"
+#include "storage/result_paths.hpp"
 
 namespace kbo {
 namespace {
@@ -130,7 +131,7 @@ bool is_bookkeeping(const fs::path& entry, const PestCase& pest, const Settings&
     return !result.empty() && resolve_path(own) == resolve_path(result);
   };
   return name == ".git" || Folder::is_one(entry) ||
-         std::ranges::any_of(std::array{settings.output, settings.checkpoint, settings.csv},
+         std::ranges::any_of(result_paths(settings),
                              goes_with) ||
          (name.starts_with(pest.path().stem().native() + ".") && ends_in(kPestResults));
 }

@@ -4,6 +4,7 @@
 
 #include <algorithm>
 #include <cmath>
+#include <map>
 #include <set>
 #include <utility>
 
@@ -16,6 +17,7 @@
 #include "storage/destination.hpp"
 #include "support/numbers.hpp"
 #include "support/text.hpp"
+#include "storage/result_paths.hpp"
 
 namespace kbo {
 namespace {
@@ -38,16 +40,6 @@ class PhiGoal final : public Goal {
     GoalShape shape = constraints_ ? constraints_->shape() : GoalShape();
     shape.residuals = rows_.size();
     return shape;
-  }
-
-  /// The rows as measurements, whose deviations are 1 / weight.
-  [[nodiscard]] FitData data() const {
-    FitData data{.response_name = "observation"};
-    for (const Row& row : rows_) {
-      data.response.push_back(row.entry->value);
-      data.errors.push_back(1.0 / row.entry->weight);
-    }
-    return data;
   }
 
   void screen(const Block& points, const Block& constraints) override {
@@ -149,20 +141,35 @@ std::vector<std::string> pest_output_names(const PestCase& pest) {
   return names;
 }
 
+FitData pest_data(const PestCase& pest) {
+  FitData data{.response_name = "observation"};
+  std::map<std::string, std::size_t> groups;
+  for (const auto* list : {&pest.control().observations, &pest.control().priors}) {
+    for (const PestObservation& entry : *list) {
+      if (entry.weight <= 0.0) continue;
+      const auto [group, is_new] = groups.try_emplace(entry.group, groups.size());
+      if (is_new) data.series.push_back({entry.group});
+      data.series_of_row.push_back(group->second);
+      data.row_names.push_back(entry.name);
+      data.response.push_back(entry.value);
+      data.errors.push_back(1.0 / entry.weight);
+    }
+  }
+  if (data.rows() == 0) {
+    pest.control().observations[0].place.refuse("every weight is 0, so there is nothing to fit");
+  }
+  return data;
+}
+
 void attach_pest(const ProblemSpec& spec, const Settings& settings, Simd /*resolved*/,
                  Problem& problem) {
   if (settings.maximize) throw InputError("with --pest, phi is minimised; leave out --maximize");
   const std::shared_ptr<const PestCase> pest = problem.pest;
   check_spares({pest->files().begin(), pest->files().end()},
-               {settings.output, settings.checkpoint, settings.csv});
-  auto goal = std::make_unique<PhiGoal>(pest, std::move(problem.goal));
-  if (goal->shape().residuals == 0) {
-    pest->control().observations[0].place.refuse("every weight is 0, so there is nothing to fit");
-  }
+               result_paths(settings));
   problem.title = pest->path().filename();
   problem.fingerprint = fmt::format("pest={:016x}", pest->hash());
-  problem.data = std::make_shared<FitData>(goal->data());
-  problem.goal = std::move(goal);
+  problem.goal = std::make_unique<PhiGoal>(pest, std::move(problem.goal));
   round_variables(problem, roundings_of(pest));
   attach_pest_model(spec.command, settings, problem);
   problem.write_best = [pest](std::span<const double> point, std::span<const double> outputs) {

@@ -25,6 +25,10 @@ Unknowns pest_unknowns(const PestCase& pest, const ProblemSpec& spec, const Sett
 /// An observation that shares its name with a variable gets the ending _output.
 std::vector<std::string> pest_output_names(const PestCase& pest);
 
+/// The observations and then the equations of prior information, without those of weight 0. Each
+/// group is a series. Throws InputError.
+FitData pest_data(const PestCase& pest);
+
 /// Gives a problem that has its `pest`, its variables and its constraints all the rest.
 void attach_pest(const ProblemSpec& spec, const Settings& settings, Simd resolved,
                  Problem& problem);

@@ -13,6 +13,7 @@
 #include "problem/builtin.hpp"
 #include "problem/declarations.hpp"
 #include "problem/kinds.hpp"
+#include "problem/prior.hpp"
 #include "simulator/plugin.hpp"
 #include "support/infinity.hpp"
 #include "support/text.hpp"
@@ -69,6 +70,11 @@ void declare_statement_options(Options& options, ProblemSpec& spec) {
              [](std::string_view text) {
                parse_comparisons({"constraint", std::string(text)});
              });
+  check_with(options.texts("prior", "NAME=DISTRIBUTION", spec.priors,
+                           "what a fit believes of a variable: normal(MEAN, SD), lognormal(MEDIAN, "
+                           "SD_OF_LN), triangular(LOW, PEAK, HIGH), beta(A, B) or gamma(SHAPE, "
+                           "SCALE); repeatable"),
+             parse_prior);
   options.number("residuals", spec.residuals, between(1, kMostResiduals),
                  "this many residuals follow the named outputs, and their squares are summed");
 }
@@ -89,7 +95,16 @@ void declare_own_problem_options(Options& options, ProblemSpec& spec) {
                     "the column to fit (default: y); repeat it for series side by side. "
                     "OBSERVED=SIMULATED names its column in --predictions");
   declare_data_list(options, "errors", "COLUMN", spec.data.errors,
-                    "the column of standard deviations: one for all responses, or one for each");
+                    "the standard deviations: a column, a number, or a formula such as '0.05*y'. "
+                    "Give one for all responses, or one for each");
+  declare_data_list(options, "weights", "COLUMN", spec.data.weights,
+                    "likewise, 1 / deviation. A row of weight 0 is shown, but not fitted");
+  options.flag("scale-errors", spec.scale_errors,
+               "the deviations are relative: estimate their common factor from the scatter");
+  options.choice("loss", spec.loss, {"squares", "huber", "soft-l1", "cauchy", "arctan", "poisson"},
+                 "what a residual costs: its square, less for outliers, or the deviance of counts");
+  options.number("loss-scale", spec.loss_scale, positive(),
+                 "the residual, over any deviation, at which outliers begin (default: 1)");
   options.text("series", "COLUMN", spec.data.series,
                "for series one below the other: the column that names each row's series");
   options.text("match", "COLUMN", spec.data.match,
@@ -211,6 +226,7 @@ void check_combination(const ProblemSpec& spec) {
   needs_data("fit", !spec.fit.empty());
   needs_data("response", !spec.data.responses.empty());
   needs_data("errors", !spec.data.errors.empty());
+  needs_data("weights", !spec.data.weights.empty());
   needs_data("series", !spec.data.series.empty());
   needs_data("predictions", !spec.command.predictions.empty());
   if (!spec.data.match.empty() && spec.command.predictions.empty()) {

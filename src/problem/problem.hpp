@@ -12,6 +12,7 @@
 #include "evaluation/variable.hpp"
 #include "evaluation/workers.hpp"
 #include "kbo/box.hpp"
+#include "kbo/loss.hpp"
 #include "kbo/settings.hpp"
 #include "parallel/communicator.hpp"
 #include "problem/encoding.hpp"
@@ -23,6 +24,7 @@
 namespace kbo {
 
 class PestCase;
+struct ErrorModel;
 struct Problem;
 
 /// A problem as the options describe it.
@@ -56,6 +58,12 @@ struct ProblemSpec {
   std::string objective;
   std::vector<std::string> constraints;
   std::optional<std::int64_t> residuals;
+
+  bool scale_errors = false;
+  Loss loss = Loss::squares;
+  std::optional<double> loss_scale;
+  /// The texts of --prior.
+  std::vector<std::string> priors;
 
   /// Measurements for a caller's own objective to predict, in place of a file. No option holds
   /// them.
@@ -121,6 +129,8 @@ struct Problem {
   std::optional<double> minimum;
   /// Null unless a model, or a program's predictions, are fitted to data.
   std::shared_ptr<const FitData> data;
+  /// Null unless the problem is a fit: one whose goal has residuals.
+  std::shared_ptr<const ErrorModel> error_model;
   /// Null unless the problem is a PEST case.
   std::shared_ptr<const PestCase> pest;
   /// If set, the root calls it when a run ends, with the best point and the named outputs there, to

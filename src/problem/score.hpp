@@ -12,7 +12,7 @@ namespace kbo {
 /// constraint kept from the objective, and so have no energy, by violation; failed evaluations.
 struct Score {
   double energy = kInfinity;
-  /// 0 if the point is feasible.
+  /// The sum of what each constraint is missed by, as a share of its size. 0 if it is feasible.
   double violation = kInfinity;
 
   [[nodiscard]] bool has_value() const { return energy < kInfinity; }

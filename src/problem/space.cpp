@@ -113,7 +113,7 @@ AxisRange reach_of(const Variable& variable, Boundary boundary) {
 }
 
 /// In coordinates, before a discrete variable gets its halves.
-AxisExtent extent_of(const Axis& axis, bool keeps_huge_bounds) {
+AxisExtent extent_of(const Axis& axis, bool has_swarm, bool is_named) {
   const Variable& variable = axis.variable;
   const AxisRange bounds{coordinate_of(variable, variable.lower),
                          coordinate_of(variable, variable.upper)};
@@ -138,7 +138,7 @@ AxisExtent extent_of(const Axis& axis, bool keeps_huge_bounds) {
   const double huge = axis.is_logarithmic() ? kHugeLogarithm : kHugeRatio * std::max(size, 1.0);
   const double below = start.lower - bounds.lower;
   const double above = bounds.upper - start.upper;
-  if (keeps_huge_bounds && !lacks_lower && !lacks_upper) {
+  if (has_swarm && !is_named && !lacks_lower && !lacks_upper) {
     return {bounds, bounds, std::max(below, above) > huge};
   }
   lacks_lower |= below > huge;
@@ -158,7 +158,9 @@ AxisExtent extent_of(const Axis& axis, bool keeps_huge_bounds) {
   const double far = std::max(-bounds.lower, bounds.upper);
   const bool may_be_meant = far <= kPlausibleBound && bounds.lower != -bounds.upper &&
                             size <= 1.0 && start.width() == 0.0 && !axis.is_logarithmic();
-  return {within(reach), within(Domain::kOuterWall * reach), false, may_be_meant};
+  // A factor in a fit, such as a in a exp(-b year), may be 1e70 times its guess.
+  const double wall = has_swarm ? Domain::kOuterWall * reach : 2 * limit;
+  return {within(reach), within(wall), false, may_be_meant};
 }
 
 AxisRange region_of(const Axis& axis, const AxisRange& box) {
@@ -226,7 +228,7 @@ EncodedSpace make_space(const Unknowns& unknowns, const Settings& settings) {
   const Box region{given("init-lower", settings.init_lower),
                    given("init-upper", settings.init_upper)};
   // The paper's methods are defined by their box, so a plain one stays as it was given.
-  const bool keeps_huge_bounds = settings.method != Method::automatic && !unknowns.is_named;
+  const bool has_swarm = settings.method != Method::automatic;
 
   EncodedSpace result;
   SearchSpace& space = result.space;
@@ -242,7 +244,7 @@ EncodedSpace make_space(const Unknowns& unknowns, const Settings& settings) {
     const Axis axis{variable, k, entry(unknowns.guess), {entry(region.lower), entry(region.upper)}};
     check_bounds(axis);
     check_start(axis, reach_of(variable, settings.boundary));
-    const AxisExtent extent = extent_of(axis, keeps_huge_bounds);
+    const AxisExtent extent = extent_of(axis, has_swarm, unknowns.is_named);
     if (extent.is_vast && result.warnings.empty()) result.warnings.push_back(vast_warning(axis));
     if (extent.is_narrowed && result.warnings.empty()) {
       result.warnings.push_back(narrowed_warning(axis));

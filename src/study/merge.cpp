@@ -71,7 +71,7 @@ std::string missing_indices(const std::map<std::int64_t, ShardFile*>& present, s
   return join(ranges, ",");
 }
 
-std::string listed(std::vector<std::string> items) {
+std::string first_few(std::vector<std::string> items) {
   if (const std::size_t count = items.size(); count > kMostShown) {
     items.resize(kMostShown);
     items.push_back(fmt::format("and {} more", count - kMostShown));
@@ -115,12 +115,12 @@ MergedStudy merge_shards(const std::vector<std::string>& paths, bool allow_missi
   if (!faults.empty() || (!gaps.empty() && !allow_missing)) {
     const char* hint = faults.empty() ? "; finish them, or add --allow-missing" : "";
     faults.insert(faults.end(), gaps.begin(), gaps.end());
-    throw InputError(listed(faults) + hint);
+    throw InputError(first_few(faults) + hint);
   }
 
   MergedStudy merged{typical.spec,
                      {new_study_id(), typical.state.fingerprint, typical.state.folder, 0.0, {}},
-                     listed(gaps)};
+                     first_few(gaps)};
   merged.spec.shard.clear();
   for (const auto& [index, file] : present) {
     merged.state.seconds += file->state.seconds;

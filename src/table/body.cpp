@@ -53,7 +53,7 @@ class TableReader {
           continue;
         }
         columns_.emplace_back(file, header, *place, wanted[i]);
-        others += wanted[i].is_deviation ? 0 : 1;
+        others += wanted[i].is_secondary ? 0 : 1;
       }
     }
     // Otherwise a plot has a wanted column to go by.

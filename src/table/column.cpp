@@ -27,15 +27,6 @@ void warn_of_gap_mark(const std::vector<double>& values, const std::vector<std::
                 format_real(*lowest) + " is read as a number; if it marks a gap, write NA")});
 }
 
-void check_positive(const std::vector<double>& deviations, const std::vector<std::size_t>& rows,
-                    const ColumnLabel& label) {
-  for (std::size_t i = 0; i < deviations.size(); ++i) {
-    if (deviations[i] > 0.0) continue;
-    throw InputError(label.at(
-        rows[i], "a standard deviation must be above 0, got " + format_real(deviations[i])));
-  }
-}
-
 }  // namespace
 
 ColumnReader::ColumnReader(const DataFile& file, const Header& header, std::size_t place,
@@ -83,7 +74,6 @@ std::vector<double> ColumnReader::finish(const MarkEvidence& overall,
                                          std::vector<Warning>& warnings) {
   const std::vector<std::size_t>& filled = has_gaps() ? filled_rows_ : rows;
   std::vector<double> values = settle(overall, filled, warnings);
-  if (wanted_.is_deviation) check_positive(values, filled, label_);
   if (!has_gaps()) return values;
   std::vector<double> with_gaps(rows.size(), NAN);
   for (std::size_t i = 0, next = 0; next < values.size(); ++i) {

@@ -27,8 +27,8 @@ struct WantedColumn {
   std::string name;
   /// The name has another meaning if the file has no such column.
   bool is_optional = false;
-  /// It holds standard deviations, so a number that is not positive is refused.
-  bool is_deviation = false;
+  /// It holds deviations or a further response, and so is nothing to draw the first one against.
+  bool is_secondary = false;
   /// The file may lack it. Unlike an optional one, it helps to find the header.
   bool may_be_absent = false;
   /// A missing value becomes NaN, and its row is kept for the other columns.

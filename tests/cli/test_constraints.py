@@ -114,6 +114,79 @@ def test_equality_holds_within_its_tolerance(method):
     assert answer["best_value"] == pytest.approx(28, rel=3 * tolerance)
 
 
+@pytest.mark.parametrize("unit", [1e-4, 1, 1e5])
+@pytest.mark.parametrize(
+    "form", ["a * b * c == {}", "{} - a * b * c == 0", "(a * b * c - {}) / 3 == 0"]
+)
+def test_default_tolerance_follows_the_units(unit, form):
+    box = [f"--var={name}={0.1 * unit}:{9 * unit}" for name in "abc"]
+    job = ["run", "--expression", "a * b + b * c + c * a", *box, "--max-evaluations", 2000]
+
+    answer = result(*job, "--constraint", form.format(8 * unit**3))
+
+    assert answer["warnings"] == []
+    assert answer["best_value"] == pytest.approx(12 * unit**2, rel=1e-6, abs=0)
+
+
+def test_equality_without_a_constant_takes_its_size_from_the_variables():
+    box = ["--var", "a=0:4e-8", "--var", "b=1e-8:4e-8"]
+
+    answer = result("run", "--expression", "a", *box, "--constraint", "a == 2 * b")
+
+    assert answer["best_value"] == pytest.approx(2e-8, rel=1e-4, abs=0)
+
+
+def test_given_tolerance_is_absolute_and_a_swarm_heeds_a_small_size():
+    job = ["run", "--expression", "a", "--var", "a=0:1e-6", "--constraint", "a == 5e-7"]
+
+    given = result(*job, "--constraint-tolerance", 1e-7)
+    swarm = result(*job, "--method", "nanbu", "--particles", 200, "--steps", 300, status=None)
+
+    assert given["best_value"] == pytest.approx(4e-7, rel=1e-6, abs=0)
+    assert swarm["best_value"] == pytest.approx(5e-7, rel=1e-3, abs=0)
+
+
+@pytest.mark.parametrize("unit", [1e-6, 1, 1e6])
+@pytest.mark.parametrize("side", ["a", "sum - b"])
+def test_least_violation_is_the_same_point_in_any_units(plugin, unit, side):
+    # Each step from 2 toward 8 adds a half to one violation, and takes an eighth from the other.
+    limits = ["--constraint", f"{side} <= 2", "--constraint", f"{unit} * ({side}) >= {8 * unit}"]
+    job = ["run", *plugin, "--var", "a=0:10:int", "--var", "b=1", "--returns", "sum,area"]
+
+    answer = result(*job, *limits, status=3)
+
+    assert answer["parameters"]["a"] == 2
+    assert answer["violation"] == pytest.approx(6 * unit)
+
+
+@pytest.mark.parametrize(
+    ("constraint", "most"),
+    [
+        ("0.1 * n <= 0.3", 3),
+        ("1.1 * n - 3.3 * m <= 0", 9),
+        ("(0.07 * n - 0.7) / 0.7 <= 0", 10),
+        ("0.1 * n == 1.2", 12),
+        ("0.1 * n <= 0.6999999999999", 6),
+        ("1e4 * n + 1e-11 <= 1e4 * m", 2),
+        ("999999999999 * 1000 + n <= 999999999999 * 1000 + 1", 1),
+    ],
+)
+def test_limit_that_is_met_in_decimals_holds(constraint, most):
+    job = ["run", "--expression", "n", "--maximize", "--var", "n=1:20:int", "--var", "m=3"]
+
+    answer = result(*job, "--constraint", constraint, "--constraint-tolerance", 0)
+
+    assert answer["best_value"] == most
+
+
+def test_output_that_meets_its_limit_in_decimals_holds(plugin):
+    job = ["run", *plugin, "--var", "a=0.1,0.2", "--var", "b=1:9:int", "--returns", "sum,area"]
+
+    answer = result(*job, "--maximize", "--constraint", "area <= 0.7")
+
+    assert answer["parameters"] == {"a": 0.1, "b": 7}
+
+
 @pytest.mark.parametrize("method", ["nanbu", "bird"])
 @pytest.mark.parametrize("unit", [1e-6, 1, 1e6])
 @pytest.mark.parametrize("constraint", ["area >= 16", "area == 16"])

@@ -46,7 +46,8 @@ def test_chained_comparison_gets_a_warning(formula, warns):
     ],
 )
 def test_doubtful_constraint_gets_a_warning(constraint, kinds):
-    found = kinds_of("--expression", "x + y", *XY, "--constraint", constraint)
+    job = ["--expression", "x + y", *XY, "--constraint", constraint]
+    found = kinds_of(*job, "--constraint-tolerance", 1e-5)
     assert [kind for kind in found if kind != "infeasible"] == kinds
 
 

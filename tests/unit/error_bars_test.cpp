@@ -9,6 +9,7 @@
 
 #include "simd/stream.hpp"
 #include "support/infinity.hpp"
+#include "methods/estimate/misfit_review.hpp"
 
 namespace kbo {
 namespace {
@@ -39,7 +40,11 @@ class ErrorBars : public testing::Test {
       }
       return result;
     };
-    FitShape fit{.variables = variables, .rows = xs.size(), .deviations = deviations, .goal = goal};
+    const auto data = std::make_shared<FitData>(FitData{.response = ys, .errors = deviations});
+    FitShape fit{.variables = variables,
+                 .errors = {.rows = xs.size(), .data = data, .knows_deviations = !deviations.empty()},
+                 .output_names = output_names,
+                 .goal = goal};
     fit.variables.resize(point.size(), {.name = "c", .lower = -kInfinity, .upper = kInfinity});
     Linearisation local(fit, point);
     calls = 0;
@@ -56,7 +61,10 @@ class ErrorBars : public testing::Test {
     measured = local.parameters();
     const Numbers rows = residuals(point).rows;
     std::vector<Warning> warnings;
-    FitStatistics statistics = error_bars(local, {dot(rows, rows), rows}, warnings);
+    FitStatistics statistics = error_bars(local, "", warnings);
+    statistics.residuals = rows;
+    statistics.rmse = root_mean_square(fit.errors, statistics, dot(rows, rows));
+    if (!statistics.correlations.empty()) remark_on_misfits(fit.errors, statistics, warnings);
     said.clear();
     for (const Warning& warning : warnings) said += warning.kind + ": " + warning.text + "\n";
     return statistics;
@@ -79,6 +87,7 @@ class ErrorBars : public testing::Test {
   };
   /// The constraints, and then the named outputs.
   std::function<Numbers(const Numbers&)> carried = [](const Numbers&) { return Numbers(); };
+  std::vector<std::string> output_names;
   GoalShape goal;
   std::vector<Linearisation::Parameter> measured;
   int digits = 17;

@@ -2,15 +2,17 @@
 
 #include <fmt/format.h>
 
+#include <algorithm>
+#include <set>
 #include <utility>
 
 #include "api/run/changed_model.hpp"
-#include "api/run/evaluations.hpp"
+#include "api/run/result_tables.hpp"
 #include "api/run/run_store.hpp"
 #include "kbo/error.hpp"
-#include "storage/csv_writer.hpp"
 #include "storage/settings_store.hpp"
 #include "support/text.hpp"
+#include "storage/result_paths.hpp"
 
 namespace kbo {
 namespace {
@@ -56,7 +58,8 @@ bool RunFiles::are_wanted(const Settings& settings) {
   if (settings.trajectory_particles && settings.trajectory_every == 0) {
     throw InputError("trajectory-particles needs a trajectory; add --trajectory-every STEPS");
   }
-  return paths_in(settings).names_a_file() || !settings.csv.empty();
+  return paths_in(settings).names_a_file() ||
+         std::ranges::any_of(result_paths(settings), [](const auto& path) { return !path.empty(); });
 }
 
 RunFiles::RunFiles(RunSpec spec, const Problem& problem, Job& job, Loop& loop, RunOrigin origin,
@@ -69,7 +72,7 @@ RunFiles::RunFiles(RunSpec spec, const Problem& problem, Job& job, Loop& loop, R
       origin_(std::move(origin)),
       is_new_(is_new) {
   const Settings& settings = spec_.settings;
-  if (!settings.csv.empty()) claim_csv(from);
+  claim_tables(from);
   if (job.files() != nullptr) {
     loop.keep_history();
     loop.keep_snapshots();
@@ -86,22 +89,33 @@ RunFiles::RunFiles(RunSpec spec, const Problem& problem, Job& job, Loop& loop, R
                       ranks_);
 }
 
-void RunFiles::claim_csv(const Checkpoint* from) {
+void RunFiles::claim_tables(const Checkpoint* from) {
   const Settings& settings = spec_.settings;
-  const std::string path = ranks_.broadcast(resolve_path(settings.csv));
+  check_tables(settings, *problem_);
   const JobFiles* files = job_->files();
-  if (path == job_->checkpoint_path() || (files != nullptr && path == files->output_path())) {
-    throw InputError("csv needs a file of its own, not that of the output or the checkpoint");
+  std::set<std::string> taken = {job_->checkpoint_path(), files != nullptr ? files->output_path() : ""};
+  for (const auto& [name, member] : kTableOptions) {
+    if ((settings.*member).empty()) continue;
+    const std::string path = ranks_.broadcast(resolve_path(settings.*member));
+    if (!taken.insert(path).second) {
+      throw InputError(fmt::format(
+          "{} needs a file of its own, not that of the output, the checkpoint or another table", name));
+    }
+    const bool is_ours =
+        ranks_.broadcast(from != nullptr && ranks_.is_root() &&
+                         path == read_run_spec(*from).settings.*member && is_own_table(name, path));
+    tables_[name] = {name, settings.*member, settings.overwrite || is_ours, ranks_, Writers::root};
   }
-  const bool is_ours = ranks_.broadcast(from != nullptr && ranks_.is_root() &&
-                                        path == read_run_spec(*from).settings.csv &&
-                                        file_starts_with(path, "evaluation,"));
-  csv_ = {"csv", settings.csv, settings.overwrite || is_ours, ranks_, Writers::root};
+}
+
+std::string RunFiles::table_path(std::string_view option) const {
+  const auto found = tables_.find(option);
+  return found != tables_.end() ? found->second.path() : "";
 }
 
 void RunFiles::open_ledger(const Checkpoint* from) {
   const JobFiles* files = job_->files();
-  const std::string folder = ledger_folder(files ? job_->checkpoint_path() : csv_.path());
+  const std::string folder = ledger_folder(files ? job_->checkpoint_path() : tables_.begin()->second.path());
   const std::uint64_t id = files != nullptr ? files->id() : 0;
   const bool continues_in_place = from != nullptr && ledger_folder(from->path) == folder;
   const Records shape = loop_->no_records();
@@ -125,14 +139,14 @@ void RunFiles::open_ledger(const Checkpoint* from) {
         "max-evaluations must be at least {}, which the run has reached, got {}", spent, *budget));
   }
   // Of a cheap objective, a ledger has only those that happened to be held up.
-  has_gap_ = found < spent && (!csv_.path().empty() || problem_->make_workers);
+  has_gap_ = found < spent && (!table_path("csv").empty() || problem_->make_workers);
   if (has_gap_ && ranks_.is_root()) {
     gap_ = {"csv", fmt::format("the table will lack {} earlier evaluations, which were not kept, "
                                "are damaged, or whose folder {} has not come along",
                                spent - found, quoted_path(ledger_folder(from->path)))};
   }
 
-  ledger_.emplace(Ledger::Plan{folder, id, shape.dim(), shape.outputs(), !csv_.path().empty(),
+  ledger_.emplace(Ledger::Plan{folder, id, shape.dim(), shape.outputs(), !table_path("csv").empty(),
                                std::max(seconds, loop_->counters().seconds)},
                   loop_->evaluator().scorer(), ranks_);
   on_root(ranks_, [&] {
@@ -148,7 +162,7 @@ std::optional<Warning> RunFiles::take_warning() {
 double RunFiles::ledger_bytes() const {
   // As text, and read back.
   constexpr double kBytesPerNumber = 40;
-  if (!ledger_ || (problem_->objective && csv_.path().empty())) return 0.0;
+  if (!ledger_ || (problem_->objective && table_path("csv").empty())) return 0.0;
   return kBytesPerNumber * static_cast<double>(loop_->counters().evaluations) *
          static_cast<double>(Records::kColumns + ledger_->plan().dim + ledger_->plan().outputs);
 }
@@ -193,7 +207,9 @@ void RunFiles::fill(FileWriter& file, const JobPaths& paths, const FieldSet& sta
   RunSpec stored = spec_;
   stored.settings.output = paths.output;
   stored.settings.checkpoint = paths.checkpoint;
-  stored.settings.csv = path_to_store(csv_.path(), paths.holder);
+  for (const auto& [name, member] : kTableOptions) {
+    stored.settings.*member = path_to_store(table_path(name), paths.holder);
+  }
   Options options;
   declare_run_options(options, stored);
   write_settings(file, options);
@@ -221,9 +237,12 @@ void RunFiles::write_result(const Outcome& outcome, bool is_paused, const Warnin
   EvaluationTable table;
   // One file's failure must not cost another.
   Fault fault;
-  if (ledger_ && (files != nullptr || !csv_.path().empty())) table = ledger_->collect(ranks_);
-  if (ranks_.is_root() && !csv_.path().empty()) {
-    fault.guard([&] { write_evaluations_csv(csv_.path(), table, *problem_); });
+  if (ledger_ && (files != nullptr || !table_path("csv").empty())) table = ledger_->collect(ranks_);
+  for (const auto& claim : tables_) {
+    if (!ranks_.is_root()) break;
+    fault.guard([&] {
+      write_result_table(claim.first, claim.second.path(), table, outcome, *problem_);
+    });
   }
 
   if (files != nullptr) {

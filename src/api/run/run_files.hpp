@@ -1,5 +1,6 @@
 #pragma once
 
+#include <map>
 #include <optional>
 #include <string>
 #include <vector>
@@ -54,11 +55,13 @@ class RunFiles {
   void begin(const Warnings& warnings);
   void note_step(const Requests& agreed, const Warnings& warnings);
   void write_checkpoint(const Warnings& warnings);
-  /// A paused run only gets its CSV file.
+  /// A paused run only gets its CSV files.
   void write_result(const Outcome& outcome, bool is_paused, const Warnings& warnings);
 
  private:
-  void claim_csv(const Checkpoint* from);
+  void claim_tables(const Checkpoint* from);
+  /// Empty if the option is not given.
+  [[nodiscard]] std::string table_path(std::string_view option) const;
   void open_ledger(const Checkpoint* from);
   /// The particles, divided among the ranks if they are not already.
   const Swarm& divided(const Swarm& whole);
@@ -72,7 +75,8 @@ class RunFiles {
   Communicator ranks_;
   RunOrigin origin_;
   bool is_new_;
-  Destination csv_;
+  /// By option.
+  std::map<std::string_view, Destination> tables_;
   std::optional<Ledger> ledger_;
   /// Whether the table will be incomplete, and the warning until it has been given.
   bool has_gap_ = false;

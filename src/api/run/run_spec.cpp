@@ -13,6 +13,7 @@
 #include "storage/settings_store.hpp"
 #include "support/config.hpp"
 #include "support/text.hpp"
+#include "storage/result_paths.hpp"
 
 namespace kbo {
 
@@ -31,6 +32,8 @@ void declare_run_options(Options& options, RunSpec& spec) {
                "store the result, the settings, the history and the final particles");
   options.flag("overwrite", s.overwrite, "replace existing files");
   options.text("csv", "FILE", s.csv, "a table with a row for each evaluation");
+  options.text("fit-csv", "FILE", s.fit_csv,
+               "a table with the observed and the simulated value of each row of a fit");
   options.text("checkpoint", "FILE.h5", s.checkpoint,
                "keep the run's state here for 'kbo resume' (default: in the output file)");
   options.number("checkpoint-every", s.checkpoint_every, at_least(1),
@@ -63,7 +66,7 @@ std::string_view changed_inputs(const ProblemSpec& spec) {
 void check_spares_inputs(const RunSpec& spec, std::vector<std::string> results) {
   const Settings& settings = spec.settings;
   const CommandSpec& command = spec.problem.command;
-  results.insert(results.end(), {settings.output, settings.checkpoint, settings.csv});
+  std::ranges::copy(result_paths(settings), std::back_inserter(results));
   std::vector<std::string> inputs = spec.problem.data.paths;
   inputs.insert(inputs.end(), {spec.problem.plugin, settings.known});
   const std::filesystem::path home = command.folder;
@@ -115,7 +118,9 @@ RunSpec read_run_spec(const Checkpoint& checkpoint) {
   declare_run_options(options, spec);
   read_settings(checkpoint.file, options);
   spec.settings.output = checkpoint.locate(spec.settings.output);
-  spec.settings.csv = checkpoint.locate(spec.settings.csv);
+  for (const TableOption& table : kTableOptions) {
+    spec.settings.*table.path = checkpoint.locate(spec.settings.*table.path);
+  }
   spec.settings.checkpoint = checkpoint.locate(spec.settings.checkpoint);
   return spec;
 }

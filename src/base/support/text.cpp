@@ -79,6 +79,16 @@ std::string join(const std::vector<std::string>& parts, std::string_view separat
   return result;
 }
 
+std::string listed(std::vector<std::string> names) {
+  constexpr std::size_t kMostListed = 12;
+  if (names.size() < 2) return join(names, "");
+  const std::size_t first = std::min(names.size(), kMostListed) - 1;
+  const std::string last =
+      first + 1 == names.size() ? names.back() : std::to_string(names.size() - first) + " more";
+  names.resize(first);
+  return join(names, ", ") + " and " + last;
+}
+
 std::string in_quotes(std::string_view text) { return quote(text, 200); }
 
 std::string quoted_path(std::string_view path) { return quote(path, 1000); }

@@ -15,6 +15,9 @@ std::vector<std::string_view> split(std::string_view text, char separator);
 
 std::string join(const std::vector<std::string>& parts, std::string_view separator);
 
+/// Such as "a, b and c". A long list ends in the count of the rest.
+std::string listed(std::vector<std::string> names);
+
 /// A user's text for a message: in single quotes, shortened, with control characters escaped.
 std::string in_quotes(std::string_view text);
 

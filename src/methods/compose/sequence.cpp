@@ -74,7 +74,9 @@ Sequence make_sequence(const Problem& problem, const Settings& settings, const C
       return make_equal_minima(problem, c.setup(), rivals, chosen);
     });
   }
-  if (settings.noisy) add(View::values, make_noisy_value);
+  if (settings.noisy) {
+    add(View::values, [chosen](Context& c) { return make_noisy_value(c, chosen); });
+  }
   if (problem.goal && problem.goal->shape().residuals > 0) {
     add(View::values,
         [&problem, chosen](Context& c) { return make_fit_errors(problem, c.setup(), chosen); });

@@ -23,7 +23,8 @@ void StallRule::note_result() {
   constexpr double kBeyondReturn = 1e30;
   steps_since_gain_ += 1;
   const MethodProgress& progress = context_->progress();
-  if (progress.improved_at != progress.batches) return;
+  // A sum of squares cannot fall without limit, and a factor in a fit may well be 1e70.
+  if (progress.improved_at != progress.batches || context_->setup().goal.residuals > 0) return;
   const Domain& domain = context_->setup().domain;
   has_diverged_ = domain.squared_distance(progress.best_point.data(), domain.box.lower.data()) >
                   kBeyondReturn * kBeyondReturn;

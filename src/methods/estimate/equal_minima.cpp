@@ -30,6 +30,16 @@ Vector part_way(ConstRow from, ConstRow to, double share) {
   return point;
 }
 
+/// A small step towards another point. It is small for each coordinate's own size too, since a
+/// model may change by decades when a tiny factor does.
+Vector beside(ConstRow from, ConstRow to, double share) {
+  Vector point(from.begin(), from.end());
+  for (std::size_t k = 0; k < point.size(); ++k) {
+    point[k] += share * std::clamp(to[k] - from[k], -std::abs(from[k]), std::abs(from[k]));
+  }
+  return point;
+}
+
 class EqualMinima final : public Algorithm {
  public:
   EqualMinima(const Problem& problem, const Setup& setup, std::shared_ptr<const RivalWatch> watch,
@@ -42,7 +52,7 @@ class EqualMinima final : public Algorithm {
         may_be_rough_(setup.goal.residuals > 0 && !problem.outputs.residuals_are_optional) {}
 
   [[nodiscard]] std::int64_t reserve(std::int64_t budget) const override {
-    constexpr std::int64_t kProbes = 14;
+    constexpr std::int64_t kProbes = 15;
     return watch_->has_several() ? std::min(budget / 8, kProbes + longest_descent()) : 0;
   }
 
@@ -146,18 +156,21 @@ class EqualMinima final : public Algorithm {
     constexpr double kShareOfResiduals = 1e-9;
     constexpr std::int64_t kPointsForNoise = 6;
     const std::int64_t count = may_be_rough_ ? kPointsForNoise : 1;
-    if (c.evaluations_left() < count) co_return;
+    if (c.evaluations_left() <= count) co_return;
     has_tolerance_ = true;
     Matrix points;
     for (std::int64_t i = 1; i <= count; ++i) {
-      points.append(part_way(best.x, rival.x, kNearShare * static_cast<double>(i)));
+      points.append(beside(best.x, rival.x, kNearShare * static_cast<double>(i)));
     }
+    points.append(beside(rival.x, best.x, kNearShare));
     const Results results = co_await c.evaluate(points);
     Vector values{best.score.energy};
     values.insert(values.end(), results.energies, results.energies + count);
 
     // The hill itself may be of any height, so it counts only as far as the first rise foretells.
-    const double height = std::min(hill, std::abs(values[1] - values[0]) / kNearShare / kNearShare);
+    const double rise = std::max(std::abs(values[1] - values[0]),
+                                 std::abs(results.energies[count] - rival.score.energy));
+    const double height = std::min(hill, rise / kNearShare / kNearShare);
     if (!std::isfinite(height)) co_return;
     tolerance_ = kShareOfHill * height;
     if (setup_->goal.residuals > 0) {

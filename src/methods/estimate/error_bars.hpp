@@ -9,18 +9,10 @@
 
 namespace kbo {
 
-/// What a run reports of its best point.
-struct BestFit {
-  double sum_of_squares = 0.0;
-  /// Empty if they are not known.
-  std::vector<double> residuals{};
-  /// Why no slopes were measured, if that was the caller's choice.
-  std::string_view excuse{};
-};
-
-/// Standard errors from the linearised model: the roots of the diagonal of s^2 (J'J)^-1. It adds a
-/// warning for each figure that it withholds.
-FitStatistics error_bars(const Linearisation& local, const BestFit& best,
+/// Standard errors of the parameters, the named outputs and the rows, from the linearised model,
+/// whose covariance is s^2 (J'J)^-1. It adds a warning for each figure that it withholds. `excuse`
+/// says why no slopes were measured, if that was the caller's choice.
+FitStatistics error_bars(const Linearisation& local, std::string_view excuse,
                          std::vector<Warning>& warnings);
 
 }  // namespace kbo

@@ -9,6 +9,7 @@
 #include "engine/outcome.hpp"
 #include "methods/estimate/error_bars.hpp"
 #include "methods/estimate/fit_report.hpp"
+#include "methods/estimate/misfit_review.hpp"
 #include "methods/methods.hpp"
 #include "problem/problem.hpp"
 
@@ -16,7 +17,7 @@ namespace kbo {
 namespace {
 
 FitShape shape_of(const Problem& problem, const Setup& setup) {
-  FitShape shape{problem.variables, problem.goal->shape().residuals};
+  FitShape shape{problem.variables, *problem.error_model, problem.output_names, setup.settings.noisy};
   for (std::size_t k = shape.variables.size(); k < problem.box.dim(); ++k) {
     shape.variables.push_back({.name = variable_name({}, k),
                                .lower = problem.box.lower[k],
@@ -24,7 +25,7 @@ FitShape shape_of(const Problem& problem, const Setup& setup) {
   }
   shape.goal = setup.goal;
   shape.screen = setup.screen;
-  if (problem.data) shape.deviations = problem.data->errors;
+  shape.difference_step = setup.settings.difference_step;
   if (!problem.space.spacing) return shape;
   shape.spacing = [variables = shape.variables, spacing = problem.space.spacing](std::size_t k,
                                                                                  double x) {
@@ -40,20 +41,23 @@ bool is_plain_fit(const Problem& problem) {
     if (problem.variables[k].name != "b" + std::to_string(k + 1)) return false;
   }
   return problem.outputs.residuals_are_optional && !problem.encoding &&
-         problem.data->errors.empty() && problem.goal->shape().constraints() == 0;
+         problem.data->errors.empty() && problem.goal->shape().constraints() == 0 &&
+         problem.error_model->is_plain();
 }
 
-/// Empty if their sum is not finite.
-std::vector<double> residuals_of_formula(const Problem& problem, std::span<const double> point) {
-  BlockBuffer points(point.size(), 1);
-  BlockBuffer outputs(problem.outputs.all(), 1);
-  points.view().write_point(0, point.data());
-  problem.objective->evaluate(points.view(), outputs.view(), {});
-  std::vector<double> numbers(problem.outputs.all());
-  outputs.view().read_point(0, numbers.data());
-  if (!std::isfinite(numbers[0])) return {};
-  numbers.erase(numbers.begin());
-  return numbers;
+/// The mean of each run of `repeats` results, leaving out those that failed.
+std::vector<Residuals> means_of(const std::vector<Residuals>& results, std::size_t repeats) {
+  std::vector<Residuals> means(results.size() / repeats);
+  Vector counts(means.size());
+  for (std::size_t i = 0; i < results.size(); ++i) {
+    if (results[i].rows.empty()) continue;
+    Residuals& mean = means[i / repeats];
+    const double share = 1 / ++counts[i / repeats];
+    if (mean.rows.empty()) mean = results[i];
+    add(mean.rows, share, minus(results[i].rows, mean.rows));
+    add(mean.carried, share, minus(results[i].carried, mean.carried));
+  }
+  return means;
 }
 
 class FitErrors final : public Algorithm {
@@ -62,7 +66,10 @@ class FitErrors final : public Algorithm {
       : problem_(&problem),
         chosen_(std::move(chosen)),
         shape_(shape_of(problem, setup)),
-        excuse_(setup.settings.noisy ? "noise hides the model's slopes" : ""),
+        // Evaluations kept for slopes would change the results that release 1.1 gave.
+        excuse_(setup.settings.noisy && entry_of(setup.settings.method).has_swarm
+                    ? "under noise only --method auto measures the model's slopes"
+                    : ""),
         is_outside_run_(entry_of(setup.settings.method).has_swarm && is_plain_fit(problem)),
         rows_skipped_(problem.data ? static_cast<std::int64_t>(problem.data->rows_skipped) : 0) {
     if (setup.settings.boundary != Boundary::none) return;
@@ -82,11 +89,15 @@ class FitErrors final : public Algorithm {
     if (!excuse_.empty() || !(so_far.best_value < kInfinity)) co_return false;
     const std::int64_t allowance =
         is_outside_run_ ? std::numeric_limits<std::int64_t>::max() : c.evaluations_left();
+    if (shape_.is_noisy) {
+      repeats_ = std::clamp<std::int64_t>(allowance / (1 + 6 * shape_.continuous()), 1,
+                                          Linearisation::kMostRepeats);
+    }
     const Linearisation::Evaluate residuals_at = [&](const Matrix& points) {
       return evaluate(c, points);
     };
     linearisation_.emplace(shape_, chosen_.or_best_of(so_far));
-    co_await linearisation_->measure(residuals_at, allowance);
+    co_await linearisation_->measure(residuals_at, allowance / repeats_);
     co_return false;
   }
 
@@ -94,45 +105,53 @@ class FitErrors final : public Algorithm {
     if (!(outcome.best_value < kInfinity)) return;
     // A step for a slope may have become the best point, and under noise they are a mean.
     std::vector<double> residuals = outcome.report.numbers("fit/residuals");
-    if (linearisation_ && linearisation_->point() == outcome.best_point)
-      residuals = linearisation_->residuals();
-    if (best_point_ == outcome.best_point) residuals = best_residuals_;
+    if (residuals.empty() && linearisation_ && linearisation_->point() == outcome.best_point) {
+      residuals = linearisation_->misfits();
+    }
+    if (best_point_ == outcome.best_point && !shape_.is_noisy) residuals = best_residuals_;
     if (residuals.empty() && problem_->outputs.residuals_are_optional) {
-      residuals = residuals_of_formula(*problem_, outcome.best_point);
+      residuals = misfits_of_formula(*problem_, outcome.best_point);
     }
     const Linearisation unmeasured(shape_, outcome.best_point);
     FitStatistics fit =
-        error_bars(linearisation_ ? *linearisation_ : unmeasured,
-                   {outcome.best_value, std::move(residuals), excuse_}, outcome.warnings);
+        error_bars(linearisation_ ? *linearisation_ : unmeasured, excuse_, outcome.warnings);
     fit.rows_skipped = rows_skipped_;
+    fit.residuals = std::move(residuals);
+    fit.rmse = root_mean_square(shape_.errors, fit, outcome.best_value);
     report_fit(outcome.report, fit);
+    report_series(outcome.report, shape_.errors, fit);
+    if (!fit.correlations.empty()) remark_on_misfits(shape_.errors, fit, outcome.warnings);
   }
 
  private:
   Task<std::vector<Residuals>> evaluate(Context& c, const Matrix& points) {
-    std::vector<Residuals> all(points.rows());
+    std::vector<Residuals> all;
     if (is_outside_run_) {
-      for (std::size_t i = 0; i < all.size(); ++i) {
-        all[i].rows = residuals_of_formula(*problem_, points[i]);
+      for (std::size_t i = 0; i < points.rows(); ++i) {
+        all.push_back({misfits_of_formula(*problem_, points[i])});
       }
       co_return all;
     }
-    const Results results = co_await c.evaluate(points, Need::residuals);
+    const auto repeats = static_cast<std::size_t>(repeats_);
+    Matrix batch;
+    for (std::size_t i = 0; i < points.rows() * repeats; ++i) batch.append(points[i / repeats]);
+    const Results results = co_await c.evaluate(batch, Need::residuals);
+    all.resize(results.size());
     for (std::size_t i = 0; i < all.size(); ++i) {
       const Score score = results.score(i);
       if (!score.has_value()) continue;
-      Vector residuals(shape_.rows);
-      results.residuals.read_point(i, residuals.data());
+      all[i].rows.resize(results.misfits.dim);
+      results.misfits.read_point(i, all[i].rows.data());
       if (score < best_score_) {
         best_score_ = score;
-        best_point_.assign(points[i].begin(), points[i].end());
-        best_residuals_ = residuals;
+        best_point_.assign(batch[i].begin(), batch[i].end());
+        best_residuals_ = all[i].rows;
       }
-      all[i].rows = std::move(residuals);
       all[i].carried.resize(results.constraints.dim + results.outputs.dim);
       results.constraints.read_point(i, all[i].carried.data());
       results.outputs.read_point(i, all[i].carried.data() + results.constraints.dim);
     }
+    if (repeats > 1) all = means_of(all, repeats);
     co_return all;
   }
 
@@ -145,6 +164,7 @@ class FitErrors final : public Algorithm {
   /// becomes the best. Release 1.0 fixed the result of such a run, and its count of evaluations.
   bool is_outside_run_;
   std::int64_t rows_skipped_;
+  std::int64_t repeats_ = 1;
   std::optional<Linearisation> linearisation_;
   /// The best point that it has evaluated.
   Score best_score_;

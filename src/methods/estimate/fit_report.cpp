@@ -25,6 +25,10 @@ void report_fit(Report& report, const FitStatistics& fit) {
   report.list(
       "fit/standard_errors", fit.standard_errors,
       {.kind = FigureKind::errors, .index = FigureIndex::variable, .study_column = "error"});
+  if (!fit.output_errors.empty()) {
+    report.list("fit/output_errors", fit.output_errors,
+                {.kind = FigureKind::errors, .index = FigureIndex::output, .reach = Reach::json});
+  }
   report.figure("fit/rmse", fit.rmse, {.label = "RMSE", .format = "{:.4g}"});
   report.count("fit/rows", fit.rows,
                {.label = "rows", .format = format_of_rows(fit), .reach = Reach::study_file});
@@ -36,6 +40,7 @@ void report_fit(Report& report, const FitStatistics& fit) {
                .width = fit.standard_errors.size(),
                .reach = Reach::study_file});
   report.list("fit/residuals", fit.residuals, {.reach = Reach::file});
+  if (!fit.row_errors.empty()) report.list("fit/row_errors", fit.row_errors, {.reach = Reach::file});
 }
 
 std::optional<FitStatistics> fit_in(const Report& report) {
@@ -49,7 +54,8 @@ std::optional<FitStatistics> fit_in(const Report& report) {
                        report.numbers("fit/rmse").at(0),
                        report.numbers("fit/standard_errors"),
                        report.numbers("fit/correlations"),
-                       report.numbers("fit/residuals")};
+                       report.numbers("fit/residuals"),
+ report.numbers("fit/output_errors"), report.numbers("fit/row_errors")};
 }
 
 void report_value_error(Report& report, double error) {

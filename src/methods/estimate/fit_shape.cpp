@@ -9,13 +9,13 @@ std::int64_t FitShape::continuous() const {
 }
 
 std::int64_t FitShape::degrees_of_freedom() const {
-  return static_cast<std::int64_t>(rows) - std::ssize(variables) +
+  return static_cast<std::int64_t>(errors.counted_rows()) - std::ssize(variables) +
          std::ranges::count_if(variables, &Variable::is_fixed);
 }
 
 bool FitShape::is_too_large() const {
   return variables.size() > kMostFitVariables ||
-         rows * static_cast<std::size_t>(continuous()) > kLargestJacobian;
+         errors.rows * static_cast<std::size_t>(continuous()) > kLargestJacobian;
 }
 
 }  // namespace kbo

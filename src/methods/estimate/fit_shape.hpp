@@ -2,12 +2,14 @@
 
 #include <cstdint>
 #include <functional>
-#include <span>
+#include <optional>
+#include <string>
 #include <vector>
 
 #include "evaluation/variable.hpp"
 #include "linalg/dense.hpp"
 #include "problem/encoding.hpp"
+#include "problem/error_model.hpp"
 #include "problem/goal.hpp"
 
 namespace kbo {
@@ -17,10 +19,12 @@ namespace kbo {
 struct FitShape {
   /// With a name and the bounds for each coordinate.
   std::vector<Variable> variables{};
-  std::size_t rows = 0;
-  /// The standard deviations by which the residuals were divided. Empty if they are not known.
-  std::span<const double> deviations{};
+  ErrorModel errors{};
+  std::vector<std::string> output_names{};
+  /// Each evaluation has noise of its own, so the search could not find the minimum exactly.
+  bool is_noisy = false;
   GridSpacing spacing{};
+  std::optional<double> difference_step{};
   GoalShape goal{};
   /// See Setup.
   std::function<void(ConstRow point, Row rows)> screen{};
@@ -29,14 +33,10 @@ struct FitShape {
   [[nodiscard]] std::int64_t continuous() const;
   [[nodiscard]] std::int64_t degrees_of_freedom() const;
   [[nodiscard]] bool has_too_few_rows() const {
-    return degrees_of_freedom() < (deviations.empty() ? 1 : 0);
+    return errors.priors.empty() && degrees_of_freedom() < (errors.knows_deviations ? 0 : 1);
   }
   [[nodiscard]] bool is_too_large() const;
   [[nodiscard]] bool needs_slopes() const { return !has_too_few_rows() && !is_too_large(); }
-  /// Of one residual, were their sum of squares `sum`.
-  [[nodiscard]] double variance(double sum) const {
-    return deviations.empty() ? sum / static_cast<double>(degrees_of_freedom()) : 1.0;
-  }
 };
 
 inline constexpr std::size_t kMostFitVariables = 500;

@@ -2,22 +2,15 @@
 
 #include <algorithm>
 #include <cmath>
-#include <functional>
 #include <utility>
 
 namespace kbo {
 namespace {
 
 /// A round of slopes takes two evaluations for each parameter.
-constexpr int kUsualRounds = 2;
 constexpr int kReservedRounds = 3;
-constexpr int kMostRounds = 8;
-/// The first step, relative to a parameter's value. It is near the best for exact outputs, and
-/// moves the last of six digits. If no second round can follow, it is long enough for six digits.
-constexpr double kFirstRelativeStep = 1e-5;
-constexpr double kOnlyRelativeStep = 1e-3;
-/// The slopes are good enough once no singular value is more doubtful than this.
-constexpr double kWantedPrecision = 2e-3;
+/// The slopes are good enough once no direction of the Jacobian is more doubtful than this.
+constexpr double kPrecision = 2e-3;
 
 /// A bound that stands for "none" says nothing of the scale.
 double reach_of(const Variable& variable, double value) {
@@ -31,7 +24,9 @@ double reach_of(const Variable& variable, double value) {
 
 std::int64_t Linearisation::reserve(const FitShape& shape, std::int64_t budget) {
   const std::int64_t slopes = shape.needs_slopes() ? shape.continuous() : 0;
-  return std::min(budget / 3, 1 + 2 * kReservedRounds * slopes);
+  const std::int64_t points = 1 + 2 * kReservedRounds * slopes;
+  // Under noise, the best value takes up to a third as well.
+  return shape.is_noisy ? std::min(budget / 4, kMostRepeats * points) : std::min(budget / 3, points);
 }
 
 Linearisation::Linearisation(const FitShape& shape, std::vector<double> point)
@@ -39,7 +34,6 @@ Linearisation::Linearisation(const FitShape& shape, std::vector<double> point)
   for (std::size_t k = 0; k < shape.variables.size(); ++k) {
     if (is_continuous(shape.variables[k])) parameters_.push_back({k});
   }
-  carried_slopes_.resize(parameters_.size());
 }
 
 Task<> Linearisation::measure(const Evaluate& evaluate, std::int64_t allowance) {
@@ -50,11 +44,10 @@ Task<> Linearisation::measure(const Evaluate& evaluate, std::int64_t allowance) 
   Matrix centre;
   centre.append(point_);
   std::vector<Residuals> results = co_await evaluate(centre);
-  residuals_ = std::move(results[0].rows);
-  carried_ = std::move(results[0].carried);
+  centre_ = std::move(results[0]);
   if (!shape_->needs_slopes()) {
     completion_ = Completion::finished;
-  } else if (residuals_.empty()) {
+  } else if (centre_.rows.empty()) {
     completion_ = Completion::centre_failed;
   } else {
     completion_ = co_await measure_slopes(evaluate, allowance - 1);
@@ -63,122 +56,80 @@ Task<> Linearisation::measure(const Evaluate& evaluate, std::int64_t allowance) 
 
 Task<Linearisation::Completion> Linearisation::measure_slopes(const Evaluate& evaluate,
                                                               std::int64_t allowance) {
-  const std::int64_t round_cost = 2 * std::ssize(parameters_);
-  if (allowance < round_cost) co_return Completion::unfunded;
-  prepare_differences(allowance < kUsualRounds * round_cost ? kOnlyRelativeStep
-                                                            : kFirstRelativeStep);
-  for (int count = 1; count <= kMostRounds; ++count) {
-    std::vector<ParameterStep> steps = wanted_steps(count);
-    if (2 * std::ssize(steps) > allowance) {
-      // What is left goes to the worst slopes.
-      is_starved_ = true;
-      std::ranges::stable_sort(steps, std::greater(), [&](const ParameterStep& step) {
-        return parameters_[step.first].derivative.error;
-      });
-      steps.resize(static_cast<std::size_t>(allowance / 2));
-    }
-    DifferenceRound round;
-    for (const auto& [j, step] : steps) differences_->plan(j, step, round);
-    if (round.stencils.empty()) break;
+  if (allowance < 2 * std::ssize(parameters_)) co_return Completion::unfunded;
+  rows_.emplace(*shape_, point_, centre_.rows);
+  const Vector lengths = enter_region();
+  Vector centre;
+  for (const Parameter& parameter : parameters_) centre.push_back(point_[parameter.index]);
+  const Vector at_centre = outputs_of(point_, centre_);
+  jacobian_.emplace(*region_, centre, at_centre, at_centre.size() - rows_->residuals().size());
+  const PreciseJacobian::Evaluate outputs_at =
+      [&](const Matrix& points) -> Task<std::vector<Vector>> {
+    const Matrix whole = region_->whole(points);
+    const std::vector<Residuals> results = co_await evaluate(whole);
+    std::vector<Vector> outputs;
+    outputs.reserve(results.size());
+    for (std::size_t i = 0; i < results.size(); ++i) outputs.push_back(outputs_of(whole[i], results[i]));
+    co_return outputs;
+  };
+  const bool had_enough = co_await jacobian_->measure(outputs_at, lengths, kPrecision, allowance);
+  is_starved_ = !had_enough;
 
-    const Matrix points = region_->whole(round.points);
-    std::vector<Residuals> results = co_await evaluate(points);
-    allowance -= std::ssize(results);
-    std::vector<Vector> outputs(results.size());
-    for (std::size_t i = 0; i < results.size(); ++i) outputs[i] = std::move(results[i].rows);
-    differences_->add_results(round, residuals_, outputs);
-    add_carried(round, results);
-    for (std::size_t j = 0; j < parameters_.size(); ++j) conclude(j);
+  const Matrix errors = jacobian_->errors();
+  for (std::size_t j = 0; j < parameters_.size(); ++j) {
+    Parameter& parameter = parameters_[j];
+    parameter.derivative = jacobian_->estimate(j);
+    double& length = parameter.derivative.bending_length;
+    length = std::max(length, jacobian_->valley_length(j));
+    parameter.error_parts.assign(errors[j].begin(), errors[j].end());
+    Derivative::Carried carried = jacobian_->carried(j);
+    parameter.carried_slopes = std::move(carried.slopes);
+    parameter.carried_errors = std::move(carried.errors);
+    parameter.step = carried.step;
   }
   co_return Completion::finished;
 }
 
-void Linearisation::add_carried(const DifferenceRound& round, std::span<const Residuals> results) {
-  std::size_t next = 0;
-  for (const Stencil& stencil : round.stencils) {
-    const std::size_t first = std::exchange(next, next + stencil.points);
-    if (stencil.points < 2) continue;
-    const Vector& at_a = results[first].carried;
-    const Vector& at_b = results[first + 1].carried;
-    if (at_a.empty() || at_b.empty()) continue;
-    const std::size_t j = stencil.direction;
-    const double a = round.points[first][j] - point_[parameters_[j].index];
-    const double b = round.points[first + 1][j] - point_[parameters_[j].index];
-    Vector slopes(carried_.size());
-    for (std::size_t i = 0; i < slopes.size(); ++i) {
-      slopes[i] = (a * (at_b[i] - carried_[i]) / b - b * (at_a[i] - carried_[i]) / a) / (a - b);
-    }
-    carried_slopes_[j][std::abs(a)] = std::move(slopes);
+/// The working rows, and then all that is carried along. Empty if the evaluation failed.
+Vector Linearisation::outputs_of(ConstRow point, const Residuals& residuals) const {
+  if (residuals.rows.empty()) return {};
+  Vector outputs = rows_->at(point, residuals.rows);
+  outputs.insert(outputs.end(), residuals.carried.begin(), residuals.carried.end());
+  for (std::size_t i = 0; i < residuals.rows.size(); ++i) {
+    if (!shape_->errors.counts(i)) outputs.push_back(residuals.rows[i]);
   }
+  return outputs;
 }
 
-void Linearisation::conclude(std::size_t j) {
-  Parameter& parameter = parameters_[j];
-  parameter.derivative = (*differences_)[j].estimate();
-  const std::map<double, Vector>& by_step = carried_slopes_[j];
-  if (by_step.empty()) return;
-  auto own = by_step.find(parameter.derivative.step);
-  if (own == by_step.end()) --own;
-  parameter.step = own->first;
-  parameter.carried_slopes = own->second;
-  parameter.carried_errors.assign(carried_.size(), 0.0);
-  if (by_step.size() < 2) return;
-  // Two slopes differ mostly by the noise at the shorter step, which falls as the step grows.
-  const auto other = own == by_step.begin() ? std::next(own) : std::prev(own);
-  const double share = std::min(other->first / own->first, 1.0);
-  for (std::size_t i = 0; i < carried_.size(); ++i) {
-    parameter.carried_errors[i] = share * std::abs(own->second[i] - other->second[i]);
-  }
-}
-
-void Linearisation::prepare_differences(double relative_step) {
+/// Returns a first guess of the distance over which each parameter matters.
+Vector Linearisation::enter_region() {
   Box bounds{point_, point_};
   Vector scales(point_.size());
-  Vector first_steps;
+  Vector lengths;
   for (const Parameter& parameter : parameters_) {
     const std::size_t k = parameter.index;
     const Variable& variable = shape_->variables[k];
-    const double size = std::abs(point_[k]);
+    double size = std::abs(point_[k]);
+    // A prior's row changes with any step, and so would hide one that is too short for the model.
+    const auto prior = std::ranges::find(shape_->errors.priors, k, &Prior::variable);
+    if (prior != shape_->errors.priors.end()) size = std::max(size, prior->width(point_[k]));
     bounds.lower[k] = variable.lower;
     bounds.upper[k] = variable.upper;
     scales[k] = std::max(reach_of(variable, point_[k]), size);
-    first_steps.push_back(relative_step * (size > 0.0 ? size : scales[k]));
+    lengths.push_back(size > 0.0 ? std::min(size, variable.upper - variable.lower) : scales[k]);
   }
-  region_.emplace(LocalProblem{.walls = std::move(bounds),
-                               .goal = shape_->goal,
-                               .screen = shape_->screen,
-                               .spacing = shape_->spacing});
-  const Vector centre = region_->enter(point_, scales);
-  differences_.emplace(*region_, centre, Matrix::identity(centre.size()), first_steps,
-                       DifferenceOrder::second);
-}
-
-/// None once the Jacobian is good enough, or no step would improve it.
-std::vector<Linearisation::ParameterStep> Linearisation::wanted_steps(int round) const {
-  std::vector<ParameterStep> steps;
-  bool is_unsure = round <= kUsualRounds;
-  for (std::size_t j = 0; j < parameters_.size(); ++j) {
-    const Derivative& derivative = (*differences_)[j];
-    if (const std::optional<double> step = derivative.next_step()) {
-      steps.emplace_back(j, *step);
-      is_unsure = is_unsure || !derivative.is_confirmed();
-    }
+  LocalProblem problem{.walls = std::move(bounds),
+                       .goal = shape_->goal,
+                       .screen = shape_->screen,
+                       .spacing = shape_->spacing};
+  if (const std::optional<double> share = shape_->difference_step) {
+    problem.given_step = [share = *share, scales](std::size_t k, double x) {
+      return share * (x != 0.0 ? std::abs(x) : scales[k]);
+    };
   }
-  if (is_unsure) return steps;
-  const std::vector<const Parameter*> free = moving();
-  const Covariance linear = covariance(free);
-  if (linear.imprecision > kWantedPrecision && !steps.empty()) return steps;
-
-  // It remains to see whether the model bends within a standard error.
-  steps.clear();
-  const double variance = shape_->variance(dot(residuals_, residuals_));
-  for (std::size_t i = 0; i < free.size(); ++i) {
-    const auto j = static_cast<std::size_t>(free[i] - parameters_.data());
-    const double error = std::sqrt(variance * linear.matrix[i][i]);
-    if (const auto step = (*differences_)[j].step_to_check_bend(error))
-      steps.emplace_back(j, *step);
-  }
-  return steps;
+  region_.emplace(std::move(problem));
+  region_->enter(point_, scales);
+  return lengths;
 }
 
 std::optional<double> Linearisation::bound_of(const Parameter& parameter) const {
@@ -197,8 +148,8 @@ std::optional<double> Linearisation::bound_of(const Parameter& parameter) const 
   if (slope.empty()) return std::nullopt;
   // A search may stop a little short of a bound that the data press against.
   const double length = norm(slope);
-  const double step = -dot(slope, residuals_) / length / length;
-  const double deviation = std::sqrt(shape_->variance(dot(residuals_, residuals_))) / length;
+  const double step = -dot(slope, rows_->residuals()) / length / length;
+  const double deviation = std::sqrt(rows_->variance()) / length;
   const bool is_pressed = (bound > value ? step : -step) > gap;
   return is_pressed && gap < 0.1 * deviation ? std::optional(bound) : std::nullopt;
 }
@@ -213,14 +164,51 @@ std::vector<const Linearisation::Parameter*> Linearisation::moving() const {
   return found;
 }
 
-Covariance Linearisation::covariance(const std::vector<const Parameter*>& parameters) const {
+Vector Linearisation::carried_slopes(const std::vector<const Parameter*>& parameters,
+                                     std::size_t number) {
+  Vector slopes;
+  for (const Parameter* parameter : parameters) {
+    slopes.push_back(parameter->carried_slopes.empty() ? 0.0 : parameter->carried_slopes[number]);
+  }
+  return slopes;
+}
+
+std::vector<std::size_t> Linearisation::active_constraints() const {
+  std::vector<std::size_t> active;
+  if (shape_->goal.constraints() == 0) return active;
+  const std::vector<const Parameter*> free = moving();
+  const Covariance unconstrained = covariance(free, {});
+  for (std::size_t i = 0; i < shape_->goal.constraints(); ++i) {
+    // A parameter that the data do not see can meet the constraint by itself.
+    const auto absorbs_it = [&](const Parameter& parameter) {
+      return parameter.derivative.has_no_effect && !parameter.carried_slopes.empty() &&
+             parameter.carried_slopes[i] != 0.0;
+    };
+    if (std::ranges::any_of(parameters_, absorbs_it)) continue;
+    // As with a bound, the search may stop a little short of a limit that the data press against.
+    const Vector slopes = carried_slopes(free, i);
+    const double gap = -centre_.carried[i];
+    const double deviation = std::sqrt(rows_->variance()) * norm(unconstrained.parts(slopes));
+    const bool is_pressed = dot(slopes, unconstrained.step()) > gap && gap < 0.1 * deviation;
+    double size = 0.0;
+    for (std::size_t j = 0; j < free.size(); ++j) size += std::abs(slopes[j] * point_[free[j]->index]);
+    if (i >= shape_->goal.inequalities || is_pressed || gap <= 1e-8 * size) active.push_back(i);
+  }
+  return active;
+}
+
+Covariance Linearisation::covariance(const std::vector<const Parameter*>& parameters,
+                                     const std::vector<std::size_t>& constraints) const {
   std::vector<ConstRow> columns;
-  std::vector<double> errors;
+  Matrix errors;
   for (const Parameter* parameter : parameters) {
     columns.push_back(parameter->derivative.slope);
-    errors.push_back(parameter->derivative.error);
+    // A slope that is too rough costs its own parameter the error. The others still allow for it.
+    errors.append(scaled(parameter->error_parts, parameter->derivative.is_passable() ? 1.0 : 0.0));
   }
-  return covariance_of(columns, errors, residuals_);
+  Matrix held;
+  for (const std::size_t i : constraints) held.append(carried_slopes(parameters, i));
+  return {columns, errors, rows_->residuals(), held};
 }
 
 }  // namespace kbo

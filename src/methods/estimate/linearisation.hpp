@@ -2,30 +2,27 @@
 
 #include <cstdint>
 #include <functional>
-#include <map>
 #include <optional>
-#include <span>
-#include <utility>
 #include <vector>
 
 #include "engine/task.hpp"
 #include "methods/estimate/covariance.hpp"
 #include "methods/estimate/fit_shape.hpp"
-#include "methods/optimize/local/finite_differences.hpp"
+#include "methods/estimate/working_rows.hpp"
+#include "methods/optimize/local/precise_jacobian.hpp"
 
 namespace kbo {
 
 /// One evaluation of a least-squares problem.
 struct Residuals {
-  /// Both are empty if it failed, or a constraint on the variables alone kept it from the model.
+  /// The misfits. Both are empty if it failed, or a constraint on the variables alone kept it from
+  /// the model.
   Vector rows{};
-  /// Further numbers whose slopes are wanted, such as named outputs and constraints. They have no
-  /// part in the choice of steps.
+  /// The constraints, and then the named outputs. They have no part in the choice of steps.
   Vector carried{};
 };
 
-/// Measures the residuals and their Jacobian at a point. It takes differences of second order at
-/// several steps, until the Jacobian is exact enough for standard errors.
+/// Measures the residuals and their Jacobian at a point, exactly enough for standard errors.
 class Linearisation {
  public:
   enum class Completion : std::uint8_t {
@@ -44,12 +41,18 @@ class Linearisation {
     /// Its place among the variables.
     std::size_t index;
     Derivative::Estimate derivative{};
-    /// The slopes of the carried numbers, and their absolute errors. They come from the residuals'
-    /// step, or from the longest if no residual changed. Empty if no step succeeded.
+    /// The slopes of the carried numbers and of the rows of weight 0, and their absolute errors.
+    /// They come from the longest step if no residual changed. Empty if no step succeeded.
     Vector carried_slopes{};
     Vector carried_errors{};
     double step = 0.0;
+    /// The sum of these, each times a weight, has the norm of the error in the same sum of slopes.
+    /// Along a narrow valley that is far less than the slopes' own errors suggest.
+    Vector error_parts{};
   };
+
+  /// Under noise, each point gets the mean of up to this many evaluations.
+  static constexpr std::int64_t kMostRepeats = 16;
 
   /// The evaluations to keep out of a run's budget. What is left for the search never falls as the
   /// budget rises.
@@ -69,38 +72,41 @@ class Linearisation {
   [[nodiscard]] const FitShape& shape() const { return *shape_; }
   [[nodiscard]] const std::vector<double>& point() const { return point_; }
   /// Empty until they are known.
-  [[nodiscard]] const std::vector<double>& residuals() const { return residuals_; }
-  [[nodiscard]] const Vector& carried() const { return carried_; }
+  [[nodiscard]] const Vector& misfits() const { return centre_.rows; }
+  [[nodiscard]] const Vector& carried() const { return centre_.carried; }
+  /// Only once there are slopes.
+  [[nodiscard]] const WorkingRows& rows() const { return *rows_; }
   [[nodiscard]] const std::vector<Parameter>& parameters() const { return parameters_; }
 
   /// The bound that holds the parameter, if any.
   [[nodiscard]] std::optional<double> bound_of(const Parameter& parameter) const;
   /// The parameters that have a slope and are off their bounds.
   [[nodiscard]] std::vector<const Parameter*> moving() const;
-  /// Of parameters that have a slope.
-  [[nodiscard]] Covariance covariance(const std::vector<const Parameter*>& parameters) const;
+  /// The rows of the constraints that hold the point.
+  [[nodiscard]] std::vector<std::size_t> active_constraints() const;
+  /// Of parameters that have a slope, along the active constraints.
+  [[nodiscard]] Covariance covariance(const std::vector<const Parameter*>& parameters) const {
+    return covariance(parameters, active_constraints());
+  }
+  /// The slopes of a carried number in these parameters.
+  static Vector carried_slopes(const std::vector<const Parameter*>& parameters, std::size_t number);
 
  private:
-  /// A place in `parameters_`, and a step for that parameter.
-  using ParameterStep = std::pair<std::size_t, double>;
-
   Task<Completion> measure_slopes(const Evaluate& evaluate, std::int64_t allowance);
-  void add_carried(const DifferenceRound& round, std::span<const Residuals> results);
-  void conclude(std::size_t j);
-  void prepare_differences(double relative_step);
-  [[nodiscard]] std::vector<ParameterStep> wanted_steps(int round) const;
+  Vector enter_region();
+  [[nodiscard]] Vector outputs_of(ConstRow point, const Residuals& residuals) const;
+  [[nodiscard]] Covariance covariance(const std::vector<const Parameter*>& parameters,
+                                      const std::vector<std::size_t>& constraints) const;
 
   const FitShape* shape_;
   std::vector<double> point_;
-  std::vector<double> residuals_;
-  Vector carried_;
+  Residuals centre_;
+  std::optional<WorkingRows> rows_;
   std::vector<Parameter> parameters_;
-  /// For each parameter, by step.
-  std::vector<std::map<double, Vector>> carried_slopes_;
   Completion completion_ = Completion::unfinished;
   bool is_starved_ = false;
   std::optional<FeasibleRegion> region_;
-  std::optional<FiniteDifferences> differences_;
+  std::optional<PreciseJacobian> jacobian_;
 };
 
 }  // namespace kbo

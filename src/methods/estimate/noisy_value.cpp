@@ -66,20 +66,26 @@ struct Repeats {
     energy.add(results.energies[lane]);
     add_each(outputs, results.outputs, lane);
     add_each(constraints, results.constraints, lane);
-    add_each(residuals, results.residuals, lane);
+    add_each(residuals, results.misfits, lane);
   }
 
   /// Positive where the mean breaks the constraint.
   [[nodiscard]] double excess(const GoalShape& goal, std::size_t j) const {
-    const double mean = constraints[j].mean();
-    return j < goal.inequalities ? mean : std::abs(mean) - goal.tolerance;
+    return goal.excess(j, constraints[j].mean());
+  }
+
+  /// In the constraints' own units.
+  [[nodiscard]] double missed_by(const GoalShape& goal) const {
+    double sum = 0.0;
+    for (std::size_t j = 0; j < constraints.size(); ++j) sum += std::max(excess(goal, j), 0.0);
+    return sum;
   }
 
   [[nodiscard]] Score score(const GoalShape& goal) const {
     if (count == 0) return {};
     Score score{energy.mean(), 0.0};
     for (std::size_t j = 0; j < constraints.size(); ++j) {
-      score.violation += std::max(excess(goal, j), 0.0);
+      score.violation += std::max(excess(goal, j), 0.0) / goal.size_of(j);
     }
     return score;
   }
@@ -112,7 +118,8 @@ Task<> repeat_each(Context& c, std::span<Repeats> points, std::int64_t times) {
 
 class NoisyValue final : public Algorithm {
  public:
-  explicit NoisyValue(const Setup& setup) : settings_(&setup.settings), goal_(setup.goal) {}
+  NoisyValue(const Setup& setup, ChosenPoint announced)
+      : settings_(&setup.settings), goal_(setup.goal), announced_(std::move(announced)) {}
 
   [[nodiscard]] std::int64_t reserve(std::int64_t budget) const override {
     return std::min(budget / 3, repeats_for(budget));
@@ -132,6 +139,7 @@ class NoisyValue final : public Algorithm {
     rivals[1].point = so_far.best_point;
     co_await repeat_each(c, rivals, pairs);
     chosen_.point = rivals[rivals[0].score(goal_) < rivals[1].score(goal_) ? 0 : 1].point;
+    announced_.choose(chosen_.point);
 
     // The winner's values were chosen for being low, so its mean comes from new ones.
     co_await repeat_each(c, std::span(&chosen_, 1), repeats - 2 * pairs);
@@ -153,7 +161,7 @@ class NoisyValue final : public Algorithm {
     outcome.best_value = settings_->maximize ? -score.energy : score.energy;
     report_value_error(outcome.report, chosen_.energy.error());
     outcome.best_outputs = means_of(chosen_.outputs);
-    if (goal_.constraints() > 0) outcome.violation = score.violation;
+    if (goal_.constraints() > 0) outcome.violation = chosen_.missed_by(goal_);
     if (goal_.residuals > 0) report_fit(outcome.report, {.residuals = means_of(chosen_.residuals)});
     add_doubts(outcome);
   }
@@ -186,13 +194,14 @@ class NoisyValue final : public Algorithm {
 
   const Settings* settings_;
   GoalShape goal_;
+  ChosenPoint announced_;
   Repeats chosen_;
 };
 
 }  // namespace
 
-std::unique_ptr<Algorithm> make_noisy_value(const Setup& setup) {
-  return std::make_unique<NoisyValue>(setup);
+std::unique_ptr<Algorithm> make_noisy_value(const Setup& setup, ChosenPoint chosen) {
+  return std::make_unique<NoisyValue>(setup, std::move(chosen));
 }
 
 }  // namespace kbo

@@ -71,7 +71,10 @@ Task<> ModelCheck::run(Context& c, std::vector<Probe*> probes, Need need) {
     probe.was_run = true;
     probe.key = call.key;
     probe.seconds = call.seconds;
-    probe.violation = score.violation;
+    probe.violation = score.has_value() ? 0.0 : score.violation;
+    for (std::size_t j = 0; score.has_value() && j < results.constraints.dim; ++j) {
+      probe.violation += std::max(c.setup().goal.excess(j, results.constraints.row(j)[lane]), 0.0);
+    }
     if (!score.has_value()) {
       probe.failure = call.failure.empty() ? "the objective or a constraint was not a finite number"
                                            : call.failure;

@@ -14,9 +14,6 @@
 namespace kbo {
 namespace {
 
-/// A coordinate's scale as a share of the box's width; or its own size, if that is between these.
-constexpr double kScalePerWidth = 0.25;
-constexpr double kLeastScalePerWidth = 1e-3;
 /// First steps, in scales. That from a point which the user gave is short, so as not to leave its
 /// basin.
 constexpr double kStepFromGivenPoint = 0.01;
@@ -82,7 +79,6 @@ class BasinHopping final : public Restart {
   Task<> open_with_trust_region(Context& c);
   Task<> hop(Context& c);
   StartCandidates draw_candidates(const Stream& stream);
-  [[nodiscard]] Vector scales_at(ConstRow point, bool by_size) const;
   void descend(ConstRow point, Score score, double first_step, bool by_size);
   bool should_give_up();
   [[nodiscard]] bool is_back_at_base() const;
@@ -130,7 +126,7 @@ Task<> BasinHopping::open(Context& c) {
 Task<> BasinHopping::open_with_trust_region(Context& c) {
   constexpr double kMostGradients = 50;
   const StartCandidates drawn = draw_candidates(c.random(Purpose::restart));
-  const Vector scales = scales_at(drawn.points[0], false);
+  const Vector scales = scales_at(domain(), drawn.points[0], false);
   co_await minimise_in_trust_region(c, setup(), drawn.points[0], scales, gradients(kMostGradients));
   if (own().best.has_value()) descend(own().best_point, own().best, kStepAfterTrustRegion, false);
 }
@@ -171,22 +167,8 @@ StartCandidates BasinHopping::draw_candidates(const Stream& stream) {
   return fresh_starts(board(), attempt() == 0 && own().batches == 0, count, draws);
 }
 
-Vector BasinHopping::scales_at(ConstRow point, bool by_size) const {
-  const Box& box = domain().box;
-  Vector scales(dim());
-  for (std::size_t k = 0; k < dim(); ++k) {
-    // A point may have left a box that only stood for the size of the guess.
-    const double width = std::max(box.upper[k], point[k]) - std::min(box.lower[k], point[k]);
-    scales[k] = kScalePerWidth * width;
-    if (by_size && has_one_sign(box, k) && point[k] != 0.0) {
-      scales[k] = std::clamp(std::abs(point[k]), kLeastScalePerWidth * width, scales[k]);
-    }
-  }
-  return scales;
-}
-
 void BasinHopping::descend(ConstRow point, Score score, double first_step, bool by_size) {
-  search_->start(point, score, scales_at(point, by_size), first_step);
+  search_->start(point, score, scales_at(domain(), point, by_size), first_step);
   reviewed_at_ = 0;
   reviewed_gain_ = 0.0;
 }
@@ -211,6 +193,7 @@ bool BasinHopping::should_give_up() {
 bool BasinHopping::is_back_at_base() const {
   // As a share of a coordinate's size.
   constexpr double kSameBasin = 0.1;
+  constexpr double kLeastSizePerWidth = 1e-3;
   constexpr double kLeastGradients = 2;
   if (!base_.score.is_feasible() || search_->best_score() < base_.score) return false;
   if (search_->evaluations() < gradients(kLeastGradients)) return false;
@@ -218,7 +201,7 @@ bool BasinHopping::is_back_at_base() const {
   for (std::size_t k = 0; k < dim(); ++k) {
     if (std::ranges::count(idle, k) > 0 && std::ranges::count(base_.idle, k) > 0) continue;
     const double width = domain().half_width[k];
-    const double size = std::min(width, std::abs(base_.point[k]) + kLeastScalePerWidth * width);
+    const double size = std::min(width, std::abs(base_.point[k]) + kLeastSizePerWidth * width);
     const double near = is_discrete(setup(), k) ? 0.5 : kSameBasin * size;
     if (std::abs(search_->best_point()[k] - base_.point[k]) > near) return false;
   }

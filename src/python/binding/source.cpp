@@ -126,6 +126,7 @@ class ScreenedGoal final : public Goal {
     GoalShape shape = rest_ ? rest_->shape() : GoalShape();
     shape.inequalities += rows_;
     shape.free_inequalities += rows_;
+    if (!shape.sizes.empty()) shape.sizes.insert(shape.sizes.begin(), rows_, 1.0);
     return shape;
   }
 

@@ -28,7 +28,7 @@ _ENDINGS = {
     "diverged": (DIVERGED, "The points grew without limit."),
 }
 _SHOWN = (
-    "message success fun best_value_error cost x parameters standard_errors outputs maxcv "
+    "message success fun best_value_error cost x parameters standard_errors outputs output_errors maxcv "
     "nfev failed_evaluations nit"
 )
 
@@ -176,6 +176,8 @@ def _add_fit(result: Result) -> None:
     errors = _array(list(fit["standard_errors"].values()))
     named = dict(zip(fit["standard_errors"], errors.tolist()))
     result.standard_errors = named if "parameters" in result else errors
+    if forecasts := fit.get("output_errors"):
+        result.output_errors = dict(zip(forecasts, _array(list(forecasts.values())).tolist()))
     result.correlations = _array(fit["correlations"] or [[None] * len(errors)] * len(errors))
     result.covariance = result.correlations * np.outer(errors, errors)
     if (residuals := result.report.get("fit/residuals")) is not None:

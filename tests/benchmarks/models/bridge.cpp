@@ -5,16 +5,17 @@
 #include <optional>
 #include <span>
 
+#include "methods/optimize/local/refinement.hpp"
 #include "tests/support/portfolio_runs.hpp"
 #include "tests/support/virtual_farm.hpp"
 
 /// `evaluate` reads `point`, fills `outputs` as suites.py describes, and says whether to go on.
 /// With several workers it gets the round in which the evaluation ends, and otherwise 0.
-/// Returns 0, or 1 after a message.
+/// `is_local` runs --local, and sets `has_converged`. Returns 0, or 1 after a message.
 extern "C" int models_run(int dim, int residuals, int inequalities, int equalities, int seed,
                           int workers, double tolerance, const double* lower, const double* upper,
                           const double* guess, double* point, const double* outputs,
-                          const char* without, bool (*evaluate)(int)) try {
+                          const char* without, bool is_local, bool* has_converged, bool (*evaluate)(int)) try {
   using namespace kbo;
   Settings settings;
   settings.seed = seed;
@@ -39,9 +40,10 @@ extern "C" int models_run(int dim, int residuals, int inequalities, int equaliti
   const Box box{{lower, lower + dim}, {upper, upper + dim}};
   Problem problem = plain_problem(box, settings, goal, function);
   if (workers > 1) farm.emplace(problem, settings);
-  MethodDriver(problem, settings, auto_maker(portfolio_without(without)),
-               farm ? farm->executor() : nullptr)
-      .run([&](const Loop& /*loop*/) { return goes_on; });
+  MethodDriver driver(problem, settings, is_local ? make_refinement : auto_maker(portfolio_without(without)),
+               farm ? farm->executor() : nullptr);
+  const Outcome outcome = driver.run([&](const Loop& /*loop*/) { return goes_on; });
+  *has_converged = outcome.stop_reason == StopReason::converged;
   return 0;
 } catch (const std::exception& error) {
   std::fprintf(stderr, "%s\n", error.what());

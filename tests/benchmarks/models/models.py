@@ -9,6 +9,7 @@ import argparse
 import contextlib
 import ctypes
 import functools
+import math
 import statistics
 import warnings
 from pathlib import Path
@@ -48,6 +49,25 @@ def print_profile(runs: list[list[Meter]], each: bool) -> None:
         print(f"  {accuracy:<10.0e}" + "".join(f"{share:6.2f}" for share in shares))
 
 
+def print_stops(runs: list[list[Meter]], each: bool) -> None:
+    meters = [meter for group in runs for meter in group]
+    ratios = [meter.cost / max(meter.gained_at, 1) for meter in meters]
+    solved = [len(meter.hits) + 1 == len(meter.problem.targets) for meter in meters]
+    if each:
+        for meter, is_solved in zip(meters, solved, strict=True):
+            print(
+                f"  {meter.problem.name:46} {meter.gained_at:5} {meter.cost:5} {meter.best:9.3g}",
+                "converged" if meter.has_converged else "stalled",
+                "" if is_solved else "above the target",
+            )
+    cost, needed = sum(m.cost for m in meters), sum(m.gained_at for m in meters)
+    print(
+        f"  {sum(m.has_converged for m in meters)} of {len(meters)} converged, and {sum(solved)}"
+        f" reached the target. They cost {cost}, or {cost / needed:.2f} times the last gains;"
+        f" {sum(ratio > 1.5 for ratio in ratios)} are above 1.5, and the worst is {max(ratios):.2f}"
+    )
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("suite", choices=["nist", "more-wild", "cec2006"])
@@ -59,6 +79,7 @@ def main() -> None:
     parser.add_argument("--budget", type=int, help="in place of the suite's")
     parser.add_argument("--workers", type=int, default=1, help="kbo's; it then counts rounds")
     parser.add_argument("--without", default="", help="a part of kbo to leave out")
+    parser.add_argument("--local", action="store_true", help="let kbo --local stop by itself")
     parser.add_argument("--problems", nargs="+", help="by default all")
     parser.add_argument("--each", action="store_true", help="print every problem")
     options = parser.parse_args()
@@ -76,18 +97,21 @@ def main() -> None:
     for name in options.solvers.split(","):
         if name == "kbo":
             library = ctypes.CDLL(options.library)
-            solve = functools.partial(solvers.kbo, library, options.workers, options.without)
+            solve = functools.partial(solvers.kbo, library, options.workers, options.without, options.local)
         else:
             solve = functools.partial(solvers.PEERS[name])
         runs = []
         for problem in problems:
             problem.budget = options.budget or problem.budget
+            if options.local:
+                problem.targets = [*problem.targets, -math.inf]
             runs.append([Meter(problem) for _ in range(options.runs)])
             for seed, meter in enumerate(runs[-1], options.seed):
                 with contextlib.suppress(Finished):
                     solve(meter, seed)
         print(name)
-        (print_profile if options.suite == "more-wild" else print_successes)(runs, options.each)
+        summarise = print_profile if options.suite == "more-wild" else print_successes
+        (print_stops if options.local else summarise)(runs, options.each)
 
 
 if __name__ == "__main__":

@@ -15,7 +15,7 @@ from suites import EQUALITY_TOLERANCE, Array, Finished, Meter
 HUGE = 1e50
 
 
-def kbo(library: ctypes.CDLL, workers: int, without: str, meter: Meter, seed: int) -> None:
+def kbo(library: ctypes.CDLL, workers: int, without: str, is_local: bool, meter: Meter, seed: int) -> None:
     problem = meter.problem
     point = np.zeros(len(problem.lower))
     outputs = np.zeros(problem.residuals or 1 + problem.inequalities + problem.equalities)
@@ -32,14 +32,16 @@ def kbo(library: ctypes.CDLL, workers: int, without: str, meter: Meter, seed: in
         return None if array is None else array.ctypes.data_as(ctypes.c_void_p)
 
     counts = (len(point), problem.residuals, problem.inequalities, problem.equalities)
+    has_converged = ctypes.c_bool()
     status = library.models_run(
         *(*counts, seed, workers, ctypes.c_double(EQUALITY_TOLERANCE)),
         *map(address, (problem.lower, problem.upper, problem.guess, point, outputs)),
-        without.encode(),
+        *(without.encode(), ctypes.c_bool(is_local), ctypes.byref(has_converged)),
         ctypes.CFUNCTYPE(ctypes.c_bool, ctypes.c_int)(evaluate),
     )
     if status != 0:
         raise RuntimeError(f"kbo failed on {problem.name}")
+    meter.has_converged = has_converged.value
 
 
 def starts(meter: Meter, seed: int) -> Iterator[Array]:

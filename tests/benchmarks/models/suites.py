@@ -15,6 +15,7 @@ from numpy.typing import NDArray
 Array = NDArray[np.float64]
 EQUALITY_TOLERANCE = 1e-4
 MORE_WILD_ACCURACIES = (1e-1, 1e-3, 1e-5, 1e-7)
+LEAST_GAIN = 1e-9
 
 
 @dataclass
@@ -43,6 +44,9 @@ class Meter:
     evaluations: int = 0
     rounds: int = 0  # only with several workers
     hits: list[int] = field(default_factory=list)  # the cost at which each target was reached
+    best: float = math.inf
+    gained_at: int = 0  # the cost at which the best value last fell by more than LEAST_GAIN of it
+    has_converged: bool = False
 
     @property
     def cost(self) -> int:
@@ -55,6 +59,8 @@ class Meter:
         self.evaluations += 1
         outputs = problem.outputs(x)
         value = outputs @ outputs if problem.residuals else outputs[0]
+        if value + LEAST_GAIN * abs(value) < self.best and self.is_feasible(outputs):
+            self.best, self.gained_at = value, self.cost
         if value <= problem.targets[len(self.hits)] and self.is_feasible(outputs):
             reached = sum(value <= target for target in problem.targets)
             self.hits += [self.cost] * (reached - len(self.hits))

@@ -2,16 +2,19 @@
 
 #include <algorithm>
 #include <cmath>
+#include <limits>
 #include <utility>
 
 namespace kbo {
 namespace {
 
-/// A step spans at least this many roundings of the point, and at most this share of the scale.
+/// A step spans at least this many roundings of the point.
 constexpr double kLeastRoundings = 1e3;
-constexpr double kLongestStepPerScale = 0.1;
-/// After a step that changed nothing, the next is at least this share of the scale.
+/// Steps as shares of the scale: the least after one that changed nothing, the longest in search of
+/// a slope, and the longest along a line that has proved straight.
 constexpr double kStepPerScaleAfterFlat = 1e-5;
+constexpr double kLongestBlindStep = 0.1;
+constexpr double kLongestStraightStep = 1e3;
 /// Later steps stay within this share of an offset at which the model failed.
 constexpr double kSafeShare = 0.25;
 
@@ -19,14 +22,19 @@ constexpr double kSafeShare = 0.25;
 /// step to the next. None is a ratio of small integers, so that rounded outputs do not err alike at
 /// two steps.
 constexpr double kLeastStepRatio = 2.3;
-constexpr double kSmallStepRatio = 7.3;
-constexpr double kMediumStepRatio = 23;
+constexpr double kSmallStepRatio = 3.7;
+constexpr double kMediumStepRatio = 31;
 constexpr double kLargeStepRatio = 317;
+/// A model may be rougher at long steps than at short ones. So its noise at one step is judged from
+/// steps within this factor.
+constexpr double kNeighbourRatio = 12;
 
 /// Beyond this bend, a step is lost in noise or reaches past the model's features.
-constexpr double kRoughBend = 0.3;
-/// Noise makes a second difference this many times as large as a central first one: sqrt(12).
-constexpr double kBendPerNoise = 3.5;
+constexpr double kRoughBend = 0.4;
+/// The noise in a second difference, for a unit of noise in the outputs: sqrt(6).
+constexpr double kSecondDifferenceGain = 2.45;
+/// Changes below so many roundings say nothing.
+constexpr double kSilentRoundings = 10;
 
 bool are_alike(double step, double other) {
   return step < other * kLeastStepRatio && other < step * kLeastStepRatio;
@@ -34,15 +42,18 @@ bool are_alike(double step, double other) {
 
 }  // namespace
 
-Derivative::Derivative(double first_step, double resolution, double scale)
+bool Derivative::Difference::is_rough() const { return !(bend() <= kRoughBend); }
+
+Derivative::Derivative(double first_step, double resolution, double scale, bool is_step_given)
     : scale_(scale),
-      longest_step_(kLongestStepPerScale * scale),
-      shortest_step_(std::min(kLeastRoundings * resolution, longest_step_)),
-      first_step_(std::max(first_step, shortest_step_)) {}
+      shortest_step_(std::min(kLeastRoundings * resolution, kLongestBlindStep * scale)),
+      first_step_(is_step_given ? first_step : std::min(first_step, kLongestBlindStep * scale)),
+      is_step_given_(is_step_given) {}
 
 // Taking differences.
 
-void Derivative::add_difference(ConstRow centre, std::span<const OffsetOutputs> points) {
+void Derivative::add_difference(ConstRow centre, std::span<const OffsetOutputs> points,
+                                std::size_t carried) {
   for (const auto& [offset, outputs] : points) {
     if (!outputs.empty()) continue;
     if (offset > 0.0) safe_to_ = std::min(safe_to_, kSafeShare * offset);
@@ -51,10 +62,11 @@ void Derivative::add_difference(ConstRow centre, std::span<const OffsetOutputs> 
   const OffsetOutputs& first = points.front();
   const OffsetOutputs& last = points.back();
   if (points.size() == 2 && !first.outputs.empty() && !last.outputs.empty()) {
-    add_second_order(centre, first, last);
+    add_second_order(centre, first, last, carried);
   } else if (const OffsetOutputs& point = first.outputs.empty() ? last : first;
              !point.outputs.empty()) {
-    add_first_order(centre, point);
+    const std::size_t judged = centre.size() - carried;
+    add_first_order(centre.first(judged), {point.offset, point.outputs.first(judged)});
   }
 }
 
@@ -70,84 +82,105 @@ void Derivative::add_first_order(ConstRow centre, const OffsetOutputs& point) {
 }
 
 void Derivative::add_second_order(ConstRow centre, const OffsetOutputs& first,
-                                  const OffsetOutputs& second) {
+                                  const OffsetOutputs& second, std::size_t carried) {
   const double a = first.offset;
   const double b = second.offset;
   Vector slope(centre.size());
-  Vector bends(centre.size());
+  Vector curvature(centre.size());
   for (std::size_t i = 0; i < centre.size(); ++i) {
     const double slope_a = (first.outputs[i] - centre[i]) / a;
     const double slope_b = (second.outputs[i] - centre[i]) / b;
-    const double turn = (slope_a - slope_b) * (a / (a - b));
-    slope[i] = slope_a - turn;
-    bends[i] = 2 * turn;
+    curvature[i] = 2 * (slope_a - slope_b) / (a - b);
+    slope[i] = slope_a - (slope_a - slope_b) * (a / (a - b));
   }
   const double step = std::abs(a);
+  const std::size_t judged = centre.size() - carried;
+  if (carried > 0) carried_slopes_[step] = Vector(&slope[judged], &slope[judged] + carried);
+  slope.resize(judged);
+  curvature.resize(judged);
+
   const double slope_norm = norm(slope);
-  const double bend = norm(bends) / slope_norm;
-  if (!std::isfinite(bend) || !std::isfinite(slope_norm)) {
+  const double second_difference = norm(scaled(curvature, step * step));
+  if (slope_norm == 0.0 && second_difference == 0.0) {
     flat_step_ = std::max(flat_step_, step);
-    return;
+  } else if (!std::isfinite(slope_norm + second_difference)) {
+    safe_to_ = std::min(safe_to_, kSafeShare * step);
+    safe_from_ = std::max(safe_from_, -kSafeShare * step);
+  } else {
+    // The norms of the weights (-1/2, 1/2) and (-3/2, 2, -1/2).
+    const double noise_gain = a * b < 0.0 ? 0.71 : 2.55;
+    differences_.insert(
+        std::ranges::upper_bound(differences_, step, {}, &Difference::step),
+        {step, std::move(slope), std::move(curvature), slope_norm, second_difference, noise_gain});
   }
-  const bool is_drastic = step * slope_norm * std::max(bend, 1.0) > norm(centre) / 2;
-  differences_.insert(std::ranges::upper_bound(differences_, step, {}, &Difference::step),
-                      {step, std::move(slope), slope_norm, bend, is_drastic});
+  judge();
 }
 
-void Derivative::discard_changes_up_to(double noise) {
-  while (!differences_.empty() && differences_[0].step * differences_[0].slope_norm <= noise) {
+void Derivative::set_background(double rounding, double drastic_change) {
+  rounding_ = rounding;
+  drastic_change_ = drastic_change;
+  while (!differences_.empty() &&
+         differences_[0].effect() + differences_[0].second_difference <= kSilentRoundings * rounding) {
     flat_step_ = std::max(flat_step_, differences_[0].step);
     differences_.erase(differences_.begin());
   }
+  judge();
 }
 
 // Choosing the next step.
 
-std::optional<double> Derivative::next_step() const { return if_untried(wanted_step()); }
+std::optional<double> Derivative::next_step() const {
+  const double wanted = wanted_step();
+  const double step = std::max(wanted, shortest_step_);
+  return (wanted > 0.0 || differences_.empty()) && is_untried(step) ? std::optional(step) : std::nullopt;
+}
 
 double Derivative::wanted_step() const {
   if (differences_.empty()) {
     if (flat_step_ == 0.0) return first_step_;
-    return std::max(flat_step_ * kLargeStepRatio, kStepPerScaleAfterFlat * scale_);
+    return std::clamp(flat_step_ * kLargeStepRatio, kStepPerScaleAfterFlat * scale_,
+                      kLongestBlindStep * scale_);
   }
-  const Difference& smoothest = *std::ranges::min_element(differences_, {}, &Difference::bend);
-  if (smoothest.bend > kRoughBend) return step_after_roughness();
-  if (const double ideal = estimate().ideal_step; ideal > 0.0) return ideal;
+  const Difference& best = differences_[best_];
+  if (is_step_given_) return best.step / kSmallStepRatio;
+  if (best.is_rough() || !estimate().is_useful()) return step_after_roughness();
 
-  // The estimate needs a second step to compare with. That is a shorter one if this step is too
-  // long for its bend, and otherwise the longer, the more noise the bend allows.
-  constexpr double kTruncatedBend = 1e-2;
-  constexpr double kNoisyBend = 1e-3;
-  const bool is_too_long = smoothest.is_drastic && smoothest.bend > kTruncatedBend;
-  if (is_too_long || &smoothest != &differences_.back()) return smoothest.step / kMediumStepRatio;
-  if (smoothest.bend > kNoisyBend) {
-    return smoothest.step * (flat_step_ > 0.0 ? kMediumStepRatio : kLargeStepRatio);
+  const Errors& errors = errors_[best_];
+  const double longest = kLongestStraightStep * scale_;
+  if (!errors.are_apart) {
+    const double longer = best.step * kSmallStepRatio;
+    const bool may_grow = best_ + 1 == differences_.size() && longer <= longest &&
+                          best.bend() * kSmallStepRatio < kRoughBend;
+    return may_grow ? longer : best.step / kSmallStepRatio;
   }
-  return smoothest.step * (smoothest.bend > 0.0 ? kSmallStepRatio : kMediumStepRatio);
+  // While noise hides the curvature, the step grows as far as the bend allows.
+  const double truncation = std::max(errors.truncation, best.bend() * best.bend() / 6);
+  const double factor = shows_curvature(best_)
+                            ? std::cbrt(errors.noise / (2 * truncation))
+                            : std::max(kRoughBend / 2 / best.bend(), kSmallStepRatio);
+  // If this step is the best, its neighbours were too noisy and too long.
+  const double least = best_ > 0 ? std::sqrt(differences_[best_ - 1].step / best.step) : 0.0;
+  const double most = best_ + 1 < differences_.size()
+                          ? std::sqrt(differences_[best_ + 1].step / best.step)
+                          : kLargeStepRatio;
+  return std::min(best.step * std::clamp(factor, least, most), longest);
 }
 
-/// Tries the likelier direction first, and the other once that is closed.
+/// Tries the likelier direction first, and the other once that is closed. Returns 0 for neither.
 double Derivative::step_after_roughness() const {
   const Difference& shortest = differences_.front();
   const Difference& longest = differences_.back();
-  const bool may_grow = longest.step * kLeastStepRatio < longest_step_;
+  const double limit = kLongestBlindStep * scale_;
+  const bool may_grow = longest.step * kLeastStepRatio < limit;
   const bool may_shrink = flat_step_ == 0.0 && shortest.step > kLeastStepRatio * shortest_step_;
-  if (may_shrink && (shortest.is_drastic || !may_grow)) return shortest.step / kLargeStepRatio;
-  return longest.step * kLargeStepRatio;
-}
-
-std::optional<double> Derivative::step_to_check_bend(double distance) const {
-  const double length = estimate().bending_length;
-  const double step = length * kRoughBend / 3;
-  return length < distance && step > differences_.back().step ? if_untried(step) : std::nullopt;
-}
-
-std::optional<double> Derivative::if_untried(double step) const {
-  step = std::clamp(step, shortest_step_, longest_step_);
-  if (differences_.size() == 1 && are_alike(step, differences_[0].step)) {
-    step = differences_[0].step / kSmallStepRatio;
-  }
-  return is_untried(step) ? std::optional(step) : std::nullopt;
+  const bool is_drastic = shortest.effect() + shortest.second_difference > drastic_change_;
+  // Between its jumps, a rough model may have another slope than across them.
+  if (!may_grow && !is_drastic && estimate().is_passable()) return 0.0;
+  if (may_shrink && (is_drastic || !may_grow)) return shortest.step / kLargeStepRatio;
+  if (may_grow && !is_drastic) return std::min(longest.step * kMediumStepRatio, limit);
+  // A step that serves may lie between one that changed nothing and one that was too long.
+  const double between = std::sqrt(flat_step_ * shortest.step);
+  return is_untried(between) ? between : std::min(longest.step * kMediumStepRatio, limit);
 }
 
 bool Derivative::is_untried(double step) const {
@@ -158,6 +191,66 @@ bool Derivative::is_untried(double step) const {
 
 // Judging the differences.
 
+Derivative::Comparison Derivative::compare(const Difference& shorter, const Difference& longer) {
+  const double square = shorter.step * shorter.step;
+  const double even =
+      norm(scaled(minus(shorter.curvature, longer.curvature), square)) / kSecondDifferenceGain;
+  // The gap between the slopes is the shorter step's noise and the longer step's truncation. The
+  // latter is about a sixth of the square of the bend, and seldom more than twice that square.
+  const double gap = norm(minus(shorter.slope, longer.slope));
+  const bool is_noise = gap * shorter.step < 2 * shorter.noise_gain * even;
+  const double most = (is_noise ? 0.25 : 2.0) * longer.bend() * longer.bend();
+  const double truncation = std::min(gap / longer.slope_norm, most);
+  return {even, (gap - truncation * longer.slope_norm) * shorter.step / shorter.noise_gain,
+          truncation / (longer.step * longer.step - square)};
+}
+
+Derivative::Errors Derivative::errors_of(std::size_t index) const {
+  const Difference& own = differences_[index];
+  // With nothing to compare, the whole second difference may be noise or may be curvature.
+  double noise = own.second_difference / kSecondDifferenceGain;
+  double truncation = own.bend() * own.bend() / 2;
+  if (own.is_rough()) return {own.bend() / kSecondDifferenceGain, truncation, false};
+
+  // Rounding can hide any one sign of noise by chance, so every sign counts.
+  double least_noise = rounding_ + std::numeric_limits<double>::epsilon() * own.effect();
+  if (flat_step_ < own.step) least_noise = std::max(least_noise, flat_step_ * own.slope_norm / 2);
+  bool are_apart = false;
+  for (std::size_t other = 0; other < differences_.size(); ++other) {
+    const Difference& each = differences_[other];
+    if (other == index || (other > index && each.is_rough())) continue;
+    const Comparison found = other < index ? compare(each, own) : compare(own, each);
+    least_noise = std::max(least_noise, found.odd_noise);
+    const bool is_neighbour = other < index
+                                  ? other + 1 == index && each.step * kNeighbourRatio > own.step
+                                  : other == index + 1;
+    if (are_apart || !is_neighbour) continue;
+    are_apart = true;
+    noise = found.even_noise;
+    truncation = found.truncation * own.step * own.step;
+  }
+  return {own.noise_gain * std::max(noise, least_noise) / own.effect(), truncation, are_apart};
+}
+
+/// Of two steps that are about as good, the longer is taken, for the carried outputs' sake.
+void Derivative::judge() {
+  constexpr double kAboutAsGood = 1.5;
+  errors_.clear();
+  double least = kInfinity;
+  for (std::size_t i = 0; i < differences_.size(); ++i) {
+    const Errors& errors = errors_.emplace_back(errors_of(i));
+    const double error = errors.noise + errors.truncation;
+    if (i == 0 || is_step_given_ || error < kAboutAsGood * least) best_ = i;
+    least = std::min(least, error);
+  }
+}
+
+bool Derivative::shows_curvature(std::size_t index) const {
+  const Difference& own = differences_[index];
+  const double noisy_bend = errors_[index].noise * kSecondDifferenceGain / own.noise_gain;
+  return errors_[index].are_apart && own.bend() > 3 * noisy_bend;
+}
+
 Derivative::Estimate Derivative::estimate() const {
   if (differences_.empty() && !one_sided_slope_.empty()) {
     return {.slope = one_sided_slope_, .error = 1.0, .one_sided_offset = one_sided_offset_};
@@ -166,70 +259,33 @@ Derivative::Estimate Derivative::estimate() const {
     const double long_step = kLargeStepRatio * kStepPerScaleAfterFlat * scale_;
     return {.has_no_effect = flat_step_ * kLeastStepRatio > long_step};
   }
-  Estimate best = estimate_from(0);
-  for (std::size_t i = 1; i < differences_.size(); ++i) {
-    if (const Estimate other = estimate_from(i); other.error < best.error) best = other;
+  const Difference& best = differences_[best_];
+  if (best.slope_norm == 0.0) return {};
+  const Errors& errors = errors_[best_];
+  Estimate estimate{
+      .slope = best.slope, .error = errors.noise + errors.truncation, .step = best.step};
+  if (errors.are_apart) estimate.noise = errors.noise * best.effect() / best.noise_gain;
+  for (std::size_t i = 0; i < differences_.size(); ++i) {
+    if (shows_curvature(i)) estimate.bending_length = differences_[i].step / differences_[i].bend();
   }
-  return best;
-}
-
-Derivative::Estimate Derivative::estimate_from(std::size_t index) const {
-  const Difference& own = differences_[index];
-  const Difference* longer = index + 1 < differences_.size() ? &differences_[index + 1] : nullptr;
-  if (index == 0) {
-    // With no shorter step to compare, the bend has to be taken for noise.
-    double error = own.bend / kBendPerNoise;
-    // Rounded outputs can lie on a line by chance, so a longer step that is sound has a say.
-    if (longer != nullptr && longer->bend < kRoughBend) {
-      error = std::max(error, norm(minus(own.slope, longer->slope)) / own.slope_norm);
-    }
-    return {.slope = own.slope, .error = error, .step = own.step};
-  }
-
-  const double noise = noise_below(index);
-  const double truncation = own.bend * own.bend;
-  // A cube root would balance the two, but square roots round alike on every machine.
-  const double factor =
-      truncation > 0.0 ? std::sqrt(std::sqrt(noise / truncation)) : kLargeStepRatio;
-  // If this step is the best, its neighbours were too noisy and too long.
-  const double least = std::sqrt(differences_[index - 1].step / own.step);
-  const double most = longer != nullptr ? std::sqrt(longer->step / own.step) : kLargeStepRatio;
-  Estimate estimate{.slope = own.slope,
-                    .error = noise + truncation,
-                    .step = own.step,
-                    .noise = noise * own.slope_norm * own.step,
-                    .ideal_step = own.step * std::clamp(factor, least, most)};
-  if (own.bend > 4 * kBendPerNoise * noise) estimate.bending_length = bending_length();
   return estimate;
 }
 
-/// A difference's relative noise, as shorter ones show it: by other slopes, and by more bend than
-/// their share. Any one sign may be absent by chance, since rounding can treat all outputs alike.
-double Derivative::noise_below(std::size_t index) const {
-  const Difference& own = differences_[index];
-  double noise = flat_step_ < own.step ? flat_step_ / own.step : 0.0;
-  for (const Difference& shorter : std::span(differences_).first(index)) {
-    const double share = shorter.step / own.step;
-    const double gap = norm(minus(own.slope, shorter.slope)) / own.slope_norm;
-    const double extra_bend =
-        std::abs(shorter.bend * shorter.slope_norm / own.slope_norm - own.bend * share);
-    noise = std::max(noise, share * std::max(gap, extra_bend / kBendPerNoise));
+Derivative::Carried Derivative::carried() const {
+  if (carried_slopes_.empty()) return {};
+  auto own = carried_slopes_.find(estimate().step);
+  if (own == carried_slopes_.end()) --own;
+  Carried result{own->second, Vector(own->second.size()), own->first};
+  if (carried_slopes_.size() < 2) return result;
+  // Two slopes differ mostly by the noise at the shorter step, which falls as the step grows.
+  const auto other = own == carried_slopes_.begin() ? std::next(own) : std::prev(own);
+  const double share = std::min(other->first / own->first, 1.0);
+  for (std::size_t i = 0; i < result.errors.size(); ++i) {
+    result.errors[i] = share * std::abs(own->second[i] - other->second[i]);
   }
-  return noise;
+  return result;
 }
 
-/// Noise only adds to a bend, so the straightest step is the one to believe.
-double Derivative::bending_length() const {
-  double longest = 0.0;
-  for (const Difference& each : differences_) {
-    if (each.bend <= kRoughBend) longest = std::max(longest, each.step / each.bend);
-  }
-  return longest;
-}
-
-bool Derivative::is_confirmed() const {
-  const auto is_smooth = [](const Difference& each) { return each.bend <= kRoughBend; };
-  return std::ranges::count_if(differences_, is_smooth) >= 2;
-}
+bool Derivative::is_confirmed() const { return estimate().is_useful() && errors_[best_].are_apart; }
 
 }  // namespace kbo

@@ -28,6 +28,8 @@ struct LocalProblem {
   std::size_t workers = 1;
   Simd simd = Simd::portable;
   GridSpacing spacing{};
+  /// The length of a difference near `x` in coordinate `k`, if the user has chosen it.
+  std::function<double(std::size_t k, double x)> given_step{};
 
   [[nodiscard]] std::vector<std::size_t> free_coordinates() const;
 };

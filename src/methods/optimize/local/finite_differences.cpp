@@ -16,28 +16,56 @@ constexpr double kCrampedFactor = 0.03;
 constexpr int kMostShortenings = 4;
 /// How much further than a flat face needs the inward shift goes, for faces that curve.
 constexpr double kInwardSafety = 1.5;
-/// A change of the outputs by no more than this share of their size may be rounding alone.
-constexpr double kRoundingShare = 10 * std::numeric_limits<double>::epsilon();
 
 }  // namespace
 
 FiniteDifferences::FiniteDifferences(const FeasibleRegion& region, ConstRow centre, Matrix basis,
-                                     ConstRow first_steps, DifferenceOrder order)
+                                     ConstRow first_steps, DifferenceOrder order, std::size_t carried)
     : region_(&region),
       centre_(centre.begin(), centre.end()),
       spacings_(region.spacings(centre)),
       basis_(std::move(basis)),
       order_(order),
+      carried_(carried),
       shifts_(basis_.rows()) {
   derivatives_.reserve(basis_.rows());
   finest_.reserve(basis_.rows());
   for (std::size_t i = 0; i < basis_.rows(); ++i) {
     const std::size_t k = finest_.emplace_back(region.finest_coordinate(centre, basis_[i]));
     const double rounding = std::numeric_limits<double>::epsilon() * std::abs(centre[k]);
+    const std::optional<double> given = given_step(basis_[i]);
     const Derivative& derivative = derivatives_.emplace_back(
-        first_steps[i], rounding / std::abs(basis_[i][k]), 1 / region.extent(centre, basis_[i]));
+        given.value_or(first_steps[i]), rounding / std::abs(basis_[i][k]), 1 / region.extent(centre, basis_[i]), given.has_value());
     longest_first_step_ = std::max(longest_first_step_, derivative.next_step().value_or(0.0));
   }
+}
+
+/// The longest that moves no coordinate by more than the user has chosen.
+std::optional<double> FiniteDifferences::given_step(ConstRow direction) const {
+  if (!region_->problem().given_step) return std::nullopt;
+  double step = kInfinity;
+  for (std::size_t k = 0; k < direction.size(); ++k) {
+    if (direction[k] == 0.0) continue;
+    const double own = region_->problem().given_step(region_->coordinate(k), centre_[k]);
+    step = std::min(step, own / std::abs(direction[k]));
+  }
+  return step;
+}
+
+/// The longest step at which both points of a difference of second order are within the bounds.
+double FiniteDifferences::room_for_two(std::size_t i) const {
+  // Rounding must not carry a point past a bound.
+  constexpr double kUsedShare = 0.97;
+  double ahead = kInfinity;
+  double behind = kInfinity;
+  for (std::size_t k = 0; k < centre_.size(); ++k) {
+    if (basis_[i][k] == 0.0) continue;
+    const double up = (region_->upper()[k] - centre_[k]) / basis_[i][k];
+    const double down = (region_->lower()[k] - centre_[k]) / basis_[i][k];
+    ahead = std::min(ahead, std::max(up, down));
+    behind = std::min(behind, -std::min(up, down));
+  }
+  return kUsedShare * std::max(std::min(ahead, behind), std::max(ahead, behind) / 2);
 }
 
 Vector FiniteDifferences::point_at(std::size_t i, double offset) const {
@@ -58,6 +86,10 @@ DifferenceRound FiniteDifferences::plan_missing() {
 }
 
 void FiniteDifferences::plan(std::size_t i, double step, DifferenceRound& round) {
+  if (order_ == DifferenceOrder::second) {
+    // In a corner there is no room on the line at all.
+    if (const double room = room_for_two(i); room > 0.0) step = std::min(step, room);
+  }
   for (int cuts = 0; cuts <= kMostShortenings; ++cuts) {
     step = step_on_grid(step, basis_[i], spacings_);
     if (!derivatives_[i].is_untried(step)) return;
@@ -135,23 +167,34 @@ void FiniteDifferences::add_results(const DifferenceRound& round, ConstRow centr
       points[p] = {stencil.is_shifted ? stencil.step : offset, outputs[next]};
     }
     shifts_[i] = stencil.is_shifted ? std::abs(stencil.step) : 0.0;
-    derivatives_[i].add_difference(centre, std::span(points).first(stencil.points));
+    derivatives_[i].add_difference(centre, std::span(points).first(stencil.points), carried_);
   }
-  if (order_ == DifferenceOrder::second) discard_rounding();
+  if (order_ == DifferenceOrder::second) share_background(centre.first(centre.size() - carried_));
 }
 
 /// Outputs are rounded like the largest term in them, which is at least a coordinate times its
 /// slope. A coordinate that is all but 0 may have a step that changes them by less. Only an output
 /// near 0 then shows the change, and the slope is wrong however smooth it seems.
-void FiniteDifferences::discard_rounding() {
+///
+/// A step that gives no slope is either too short for the noise or too long for the model. It is
+/// too long if its change is as large as the outputs, and far beyond the noise along other lines.
+void FiniteDifferences::share_background(ConstRow centre) {
+  constexpr double kNoisesOfDrasticChange = 30;
+  // Outputs that are nothing but noise change by about three times their norm.
+  constexpr double kNormsOfDrasticChange = 5;
   double size = 0.0;
+  std::optional<double> noise;
   for (std::size_t i = 0; i < derivatives_.size(); ++i) {
     const Derivative::Estimate estimate = derivatives_[i].estimate();
-    const double coordinate = centre_[finest_[i]] / basis_[i][finest_[i]];
-    if (estimate.is_useful()) size = std::max(size, std::abs(coordinate) * norm(estimate.slope));
+    if (!estimate.is_useful()) continue;
+    const double slope = norm(estimate.slope);
+    size = std::max(size, std::abs(centre_[finest_[i]] / basis_[i][finest_[i]]) * slope);
+    noise = std::max(noise.value_or(0.0), estimate.error * estimate.step * slope);
   }
+  const double drastic = noise ? std::max(norm(centre) / 2, kNoisesOfDrasticChange * *noise)
+                               : kNormsOfDrasticChange * norm(centre);
   for (Derivative& derivative : derivatives_) {
-    derivative.discard_changes_up_to(kRoundingShare * size);
+    derivative.set_background(std::numeric_limits<double>::epsilon() / 2 * size, drastic);
   }
 }
 

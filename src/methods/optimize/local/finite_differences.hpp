@@ -2,6 +2,7 @@
 
 #include <cstddef>
 #include <cstdint>
+#include <optional>
 #include <span>
 #include <vector>
 
@@ -40,9 +41,10 @@ struct DifferenceRound {
 /// A Derivative chooses the length of a step, and this class finds room for the step's points.
 class FiniteDifferences {
  public:
-  /// `first_steps` are multiples of the basis's rows. `region` must outlive it.
+  /// `first_steps` are multiples of the basis's rows, unless the problem has given steps. The last
+  /// `carried` outputs have no part in the choice of steps. `region` must outlive it.
   FiniteDifferences(const FeasibleRegion& region, ConstRow centre, Matrix basis,
-                    ConstRow first_steps, DifferenceOrder order);
+                    ConstRow first_steps, DifferenceOrder order, std::size_t carried = 0);
 
   [[nodiscard]] const Derivative& operator[](std::size_t i) const { return derivatives_[i]; }
 
@@ -61,16 +63,19 @@ class FiniteDifferences {
 
  private:
   [[nodiscard]] Vector point_at(std::size_t i, double offset) const;
+  [[nodiscard]] std::optional<double> given_step(ConstRow direction) const;
+  [[nodiscard]] double room_for_two(std::size_t i) const;
   bool plan_on_line(std::size_t i, double step, DifferenceRound& round) const;
   bool plan_in_corner(std::size_t i, double step, DifferenceRound& round);
   void find_inward(double reach);
-  void discard_rounding();
+  void share_background(ConstRow centre);
 
   const FeasibleRegion* region_;
   Vector centre_;
   Vector spacings_;
   Matrix basis_;
   DifferenceOrder order_;
+  std::size_t carried_;
   std::vector<Derivative> derivatives_;
   /// For each direction, the coordinate in which rounding spoils a step least.
   std::vector<std::size_t> finest_;

@@ -23,8 +23,10 @@ class GaussNewtonModel {
 
   explicit GaussNewtonModel(Simd simd) : simd_(simd) {}
 
-  /// Takes a column of J in each row.
-  void set_jacobian(Matrix columns);
+  /// Takes a column of J in each row. A precise one has more than half of all digits, and its steps
+  /// take longer to find.
+  void set_jacobian(Matrix columns, bool is_precise);
+  [[nodiscard]] const Matrix& columns() const { return columns_; }
   /// Broyden's update: the least change of J for which `step` changes the residuals by `change`.
   void update(ConstRow step, Vector change);
 
@@ -46,6 +48,7 @@ class GaussNewtonModel {
   Matrix columns_;
   /// J'J.
   Matrix products_;
+  bool is_precise_ = false;
 };
 
 }  // namespace kbo

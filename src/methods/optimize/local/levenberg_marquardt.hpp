@@ -4,7 +4,7 @@
 #include <optional>
 
 #include "methods/optimize/local/gauss_newton_model.hpp"
-#include "methods/optimize/local/local_search.hpp"
+#include "methods/optimize/local/least_squares_search.hpp"
 
 namespace kbo {
 
@@ -15,7 +15,7 @@ namespace kbo {
 /// that gains more for an evaluation than new differences did. A step that leaves a curved valley
 /// is bent back by what its own residuals show, as in Transtrum and Sethna, "Improvements to the
 /// Levenberg-Marquardt algorithm for nonlinear least-squares minimization" (2012).
-class LevenbergMarquardt final : public LocalSearch {
+class LevenbergMarquardt final : public LeastSquaresSearch {
  public:
   explicit LevenbergMarquardt(LocalProblem problem);
   [[nodiscard]] std::vector<std::size_t> idle_coordinates() const override;
@@ -29,7 +29,7 @@ class LevenbergMarquardt final : public LocalSearch {
     double damping = 0.0;
     /// The predicted gain, as a share of the centre's value.
     double promise = 0.0;
-    /// Whether it is lost in rounding.
+    /// Whether it is lost in rounding or noise.
     bool is_negligible = false;
   };
 
@@ -38,22 +38,24 @@ class LevenbergMarquardt final : public LocalSearch {
     /// The step by which it is judged, and that step's predicted gain.
     Vector step;
     double predicted = 0.0;
+    /// The length of the shortest step that was tried with it.
+    double shortest = 0.0;
   };
 
   void reset(double first_step) override;
   Task<bool> iterate(Context& c) override;
 
-  Task<> measure_jacobian(Context& c);
+  void follow_units(ConstRow old_units);
+  void use_jacobian(Matrix columns);
+  void widen_radius(double promise);
   [[nodiscard]] Proposal propose() const;
   [[nodiscard]] bool is_worth_trying(const Proposal& proposal) const;
   Task<TrialStep> try_step(Context& c, const Proposal& proposal);
   [[nodiscard]] std::optional<Vector> bent_step(const TrialStep& trial, double damping) const;
-  void update_radius(double ratio, double length);
-  Task<bool> recover_from_stall(Context& c, double damping);
+  void update_radius(const TrialStep& trial, double ratio, double model_error);
+  Task<bool> recover_from_stall(Context& c);
+  Task<bool> calibrate(Context& c);
 
-  [[nodiscard]] Vector units_at(ConstRow x) const;
-  [[nodiscard]] FiniteDifferences differences_at(ConstRow x, ConstRow units) const;
-  [[nodiscard]] Matrix speculative_points(ConstRow trial) const;
   [[nodiscard]] GaussNewtonModel::DampedStep solve(
       ConstRow residuals, double radius, std::optional<double> damping = std::nullopt) const;
   [[nodiscard]] double predicted_gain(ConstRow step) const;
@@ -63,15 +65,12 @@ class LevenbergMarquardt final : public LocalSearch {
   GaussNewtonModel model_;
   /// There is no Jacobian, or it is no longer trusted.
   bool needs_jacobian_ = true;
-  /// The Jacobian was measured at the centre, and Broyden's update has not changed it since.
+  /// The Jacobian is as good as if it had been measured at the centre.
   bool is_measured_ = false;
-  /// Steps are in these units, in which the trust region is a ball. They are Moré's 1 / D.
-  Vector units_;
+  /// In the units of FitScales.
   double radius_ = 0.0;
   /// The poor trials in a row.
   std::int64_t misses_ = 0;
-  /// Whether it has stalled once, and now takes long central differences.
-  bool has_stalled_ = false;
   /// The value and the count of evaluations when the latest differences began.
   double value_at_differences_ = 0.0;
   std::int64_t evaluations_at_differences_ = 0;

@@ -7,6 +7,7 @@
 #include "methods/optimize/local/hidden_bound.hpp"
 #include "methods/optimize/local/levenberg_marquardt.hpp"
 #include "methods/optimize/local/sqp.hpp"
+#include "methods/optimize/starts.hpp"
 
 namespace kbo {
 namespace {
@@ -42,7 +43,7 @@ std::span<const Sample> samples_at(const Matrix& points, std::span<const Sample>
 }  // namespace
 
 LocalSearch::LocalSearch(LocalProblem problem, Need need)
-    : region_(std::move(problem)), need_(need), noise_(need == Need::residuals) {}
+    : region_(std::move(problem)), need_(need) {}
 
 void LocalSearch::start(ConstRow point, Score score, ConstRow scales, double first_step) {
   const Vector given = region_.enter(point, scales);
@@ -84,13 +85,15 @@ Task<bool> LocalSearch::evaluate_start(Context& c) {
   Matrix points;
   if (!is_known) points.append(centre_.x);
   points.append(NoiseProbe::point_beside(region_, centre_.x));
-  std::vector<Sample> samples = co_await evaluate(c, points);
-  Sample beside = std::move(samples.back());
+  reset(first_step_);
+  Matrix speculative = opening_points();
+  if (points.rows() + speculative.rows() > region_.problem().workers) speculative.clear();
+  std::vector<Sample> samples = co_await evaluate(c, points, speculative);
+  probe_ = std::move(samples.back());
   if (!is_known) centre_ = std::move(samples.front());
   // A start may fail where its surroundings do not, as in a division by 0.
-  if (centre_.has_failed()) std::swap(centre_, beside);
-  noise_.compare(region_.problem().goal, centre_.outputs, beside.outputs, true);
-  reset(first_step_);
+  if (centre_.has_failed()) std::swap(centre_, probe_);
+  if (!wants_residuals()) noise_.compare(region_.problem().goal, centre_.outputs, probe_.outputs, true);
   co_return !centre_.has_failed();
 }
 
@@ -199,6 +202,7 @@ void LocalSearch::state(const Fields& fields) {
   fields("has_begun", has_begun_);
   fields("first_step", first_step_);
   fields("centre", centre_);
+  fields("probe", probe_);
   fields("noise", noise_);
   speculated_state(fields.group("speculated"));
   fields("blocks", blocks_);
@@ -235,13 +239,43 @@ void LocalSearch::speculated_state(const Fields& fields) {
 }
 
 LocalProblem local_problem(const Setup& setup) {
-  return {setup.domain.walls,
+  LocalProblem problem{setup.domain.walls,
           setup.kinds,
           setup.goal,
           setup.screen,
           static_cast<std::size_t>(setup.workers),
           setup.settings.simd,
           setup.spacing};
+  if (!setup.settings.difference_step) return problem;
+  // No number is within 1 of its own logarithm.
+  const Vector& corner = setup.domain.box.upper;
+  const Vector values = setup.map.values_of(corner);
+  std::vector<bool> is_logarithm;
+  for (std::size_t k = 0; k < corner.size(); ++k) {
+    const double value = values[setup.map.free.empty() ? k : setup.map.free[k]];
+    is_logarithm.push_back(std::abs(std::log(value) - corner[k]) < 0.5);
+  }
+  problem.given_step = [share = *setup.settings.difference_step, is_logarithm,
+                        widths = setup.domain.half_width](std::size_t k, double x) {
+    return is_logarithm[k] ? share : share * (x != 0.0 ? std::abs(x) : widths[k]);
+  };
+  return problem;
+}
+
+Vector scales_at(const Domain& domain, ConstRow point, bool by_size) {
+  constexpr double kScalePerWidth = 0.25;
+  constexpr double kLeastScalePerWidth = 1e-3;
+  const Box& box = domain.box;
+  Vector scales(box.dim());
+  for (std::size_t k = 0; k < box.dim(); ++k) {
+    // A point may have left a box that only stood for the size of the guess.
+    const double width = std::max(box.upper[k], point[k]) - std::min(box.lower[k], point[k]);
+    scales[k] = kScalePerWidth * width;
+    if (by_size && has_one_sign(box, k) && point[k] != 0.0) {
+      scales[k] = std::clamp(std::abs(point[k]), kLeastScalePerWidth * width, scales[k]);
+    }
+  }
+  return scales;
 }
 
 bool suits(const Box& walls, std::span<const Coordinate> kinds, const GoalShape& goal) {

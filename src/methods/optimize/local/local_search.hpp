@@ -63,16 +63,21 @@ class LocalSearch {
 
   /// Forgets the previous search. The centre is the new start.
   virtual void reset(double first_step) = 0;
+  /// The points that the first iteration will probably ask for, to be evaluated with the start.
+  [[nodiscard]] virtual Matrix opening_points() const { return {}; }
   /// Returns whether there are more iterations.
   virtual Task<bool> iterate(Context& c) = 0;
 
   [[nodiscard]] const FeasibleRegion& region() const { return region_; }
   /// Where the search stands.
   [[nodiscard]] const Sample& centre() const { return centre_; }
+  /// In the first iteration: a point that all but coincides with the start.
+  [[nodiscard]] const Sample& probe() const { return probe_; }
   void move_to(Sample sample) { centre_ = std::move(sample); }
   void note_gain(double level, double gain);
   /// For the last iteration, if the centre is a minimum.
   void note_convergence() { has_converged_ = true; }
+  /// Of a value and its constraints. A search on residuals measures their noise itself.
   [[nodiscard]] double relative_noise() const { return noise_.relative_noise(); }
 
   /// The outputs' slopes at the centre. See FiniteDifferences::slopes().
@@ -105,6 +110,7 @@ class LocalSearch {
   bool has_begun_ = false;
   double first_step_ = 1.0;
   Sample centre_;
+  Sample probe_;
   NoiseProbe noise_;
   /// The speculative points of the latest iteration that evaluated any points, and whether that
   /// iteration is over.
@@ -122,6 +128,10 @@ class LocalSearch {
 };
 
 LocalProblem local_problem(const Setup& setup);
+
+/// Lengths over which each coordinate may matter near a point: a share of the box, or with `by_size`
+/// the point's own size, on a side that has one sign.
+Vector scales_at(const Domain& domain, ConstRow point, bool by_size);
 
 /// Whether some coordinate is free, and the dense models would not be too large.
 bool suits(const Box& walls, std::span<const Coordinate> kinds, const GoalShape& goal);

@@ -59,25 +59,14 @@ void NoiseProbe::review(const Matrix& slopes) {
   sizes_.clear();
 }
 
-double NoiseProbe::relative_change() const {
-  double squares = 0.0;
-  double largest = 0.0;
-  for (std::size_t j = 0; j < changes_.size(); ++j) {
-    if (changes_[j] <= 0.0) continue;
-    squares += changes_[j] * changes_[j];
-    largest = std::max(largest, changes_[j] / sizes_[j]);
-  }
-  return are_residuals_ ? std::sqrt(squares) / norm(sizes_) : largest;
-}
-
 void NoiseProbe::judge() {
   relative_noise_ = earlier_noise_;
-  if (const double change = relative_change(); change > kSmoothChange) {
-    relative_noise_ = std::max(relative_noise_, std::min(change, kNoisiestChange));
-  }
-  const auto unchanged = static_cast<std::size_t>(std::ranges::count(changes_, 0.0));
-  if (is_start_ && unchanged > (are_residuals_ ? changes_.size() / 2 : 0)) {
-    relative_noise_ = std::max(relative_noise_, kPrinted);
+  for (std::size_t j = 0; j < changes_.size(); ++j) {
+    if (changes_[j] > kSmoothChange * sizes_[j]) {
+      relative_noise_ = std::max(relative_noise_, std::min(changes_[j] / sizes_[j], kNoisiestChange));
+    } else if (is_start_ && changes_[j] == 0.0) {
+      relative_noise_ = std::max(relative_noise_, kPrinted);
+    }
   }
 }
 

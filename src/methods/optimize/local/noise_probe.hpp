@@ -14,9 +14,6 @@ class NoiseProbe {
   static constexpr double kExact = 1e-15;
   static constexpr double kPrinted = 3e-6;
 
-  /// Residuals are judged together, and an objective and its constraints one by one.
-  explicit NoiseProbe(bool are_residuals) : are_residuals_(are_residuals) {}
-
   /// The point to compare x with.
   static Vector point_beside(const FeasibleRegion& region, ConstRow x);
 
@@ -33,10 +30,8 @@ class NoiseProbe {
   void state(const Fields& fields);
 
  private:
-  [[nodiscard]] double relative_change() const;
   void judge();
 
-  bool are_residuals_;
   bool is_start_ = true;
   /// For each output, until the review. One that says nothing of noise has a negative change.
   Vector changes_;

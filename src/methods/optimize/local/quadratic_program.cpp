@@ -17,8 +17,8 @@ constexpr double kRestoringDamping = 1e-3;
 Vector excesses(const GoalShape& goal, const Sample& sample) {
   const ConstRow rows = ConstRow(sample.outputs).subspan(1);
   Vector result(rows.begin(), rows.begin() + static_cast<std::ptrdiff_t>(goal.inequalities));
-  for (const double row : rows.subspan(goal.inequalities, goal.equalities)) {
-    result.insert(result.end(), {row - goal.tolerance, -row - goal.tolerance});
+  for (std::size_t j = goal.inequalities; j < goal.constraints(); ++j) {
+    result.insert(result.end(), {rows[j] - goal.tolerance_of(j), -rows[j] - goal.tolerance_of(j)});
   }
   return result;
 }

@@ -298,7 +298,8 @@ std::optional<Sqp::LineTrial> Sqp::second_order_correction(LineState& line,
     const double margin =
         kOwnMargin * round * std::max(excess[j], 0.0) +
         std::max(kCommonMargin * furthest * norm(normals[j]), 4 * round * rounding);
-    shifted[j] += j < goal.inequalities ? margin : std::min(margin, goal.tolerance);
+    const std::size_t row = (j + goal.inequalities) / 2;
+    shifted[j] += j < goal.inequalities ? margin : std::min(margin, goal.tolerance_of(row));
   }
   auto corrected = program_.solve(region(), centre().x, shifted, 1.0);
   if (!corrected) return std::nullopt;

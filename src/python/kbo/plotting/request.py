@@ -23,5 +23,5 @@ class Request:
     dpi: int = 150
     # The objective on an even grid over the box, the first coordinate varying fastest.
     landscape: list[float | None] | None = None
-    # A file with the evaluations that an unfinished run has in its ledger.
-    evaluations: str = ""
+    # A file with what an unfinished run has in its ledger: its evaluations, and its fit so far.
+    so_far: str = ""

@@ -89,6 +89,13 @@ def draw_history(files: list[h5py.File]) -> Figure:
 
 
 def draw(files: list[h5py.File], request: Request) -> Figure:
+    path = request.so_far
+    with h5py.File(path, "r", locking=False) if path else nullcontext(files[0]) as results:
+        return draw_chosen(files, results, request)
+
+
+def draw_chosen(files: list[h5py.File], results: h5py.File, request: Request) -> Figure:
+    """`results` is the first file, or what its ledger holds if the run has not finished."""
     first = files[0]
     has_minima = len(files) == 1 and len(first.get("result/minima/value", ())) > 0
     if request.figure == "minima" and not has_minima:
@@ -101,13 +108,13 @@ def draw(files: list[h5py.File], request: Request) -> Figure:
     is_flat = len(first["problem/lower"]) <= 2
     if request.figure == "swarm" or (request.figure == "auto" and has_frames and is_flat):
         return draw_swarm(first, request, title_of(files))
-    is_fit = len(files) == 1 and has_fit(first)
+    is_fit = len(files) == 1 and has_fit(results)
     if request.figure == "fit" and not is_fit:
-        raise PlotError("the fit's figure needs one finished fit, whose residuals were evaluated")
+        raise PlotError("the fit's figure needs one fit, whose residuals were evaluated")
     if is_fit and request.figure in ("auto", "fit"):
-        return draw_fit(first)
+        return draw_fit(first, results)
 
-    has_table = len(files) == 1 and bool(request.evaluations or "evaluations" in first)
+    has_table = len(files) == 1 and "evaluations" in results
     if request.figure in evaluations.FIGURES and not has_table:
         raise PlotError(
             f"the figure '{request.figure}' needs the evaluations of one run, which keeps those of "
@@ -118,10 +125,8 @@ def draw(files: list[h5py.File], request: Request) -> Figure:
     if request.figure in evaluations.FIGURES or (
         request.figure == "auto" and has_table and (is_farm or not has_history)
     ):
-        path = request.evaluations
-        with h5py.File(path, "r", locking=False) if path else nullcontext(first) as holder:
-            table = holder["evaluations"]
-            return evaluations.draw_evaluations(first, table, request.figure, title_of(files))
+        table = results["evaluations"]
+        return evaluations.draw_evaluations(first, table, request.figure, title_of(files))
     if not has_history:
         raise PlotError("a run has no history to draw until its first step has ended")
     return draw_history(files)
