@@ -18,6 +18,13 @@ class LineSearch {
   /// A failed point has an infinite merit. Returns whether it is the lowest so far.
   bool add(double length, double merit);
 
+  /// The same search with this trial alone.
+  [[nodiscard]] LineSearch only(double length, double merit) const {
+    LineSearch search(level(), slope_);
+    search.add(length, merit);
+    return search;
+  }
+
   [[nodiscard]] bool has_decrease() const { return best() > 0; }
   // NOLINTNEXTLINE(bugprone-narrowing-conversions): clang-tidy 14 says so of any infinity.
   [[nodiscard]] double shortest() const { return trials() > 0 ? lengths_[1] : kInfinity; }

@@ -4,6 +4,9 @@
 #include <cmath>
 #include <utility>
 
+#include "linalg/jacobi.hpp"
+#include "methods/optimize/local/knob.hpp"
+
 namespace kbo {
 namespace {
 
@@ -14,9 +17,10 @@ constexpr double kRestoringDamping = 1e-3;
 
 }  // namespace
 
-Vector excesses(const GoalShape& goal, const Sample& sample) {
+Vector QuadraticProgram::excess_at(const GoalShape& goal, const Sample& sample) const {
   const ConstRow rows = ConstRow(sample.outputs).subspan(1);
-  Vector result(rows.begin(), rows.begin() + static_cast<std::ptrdiff_t>(goal.inequalities));
+  Vector result(goal.inequalities);
+  for (std::size_t j = 0; j < result.size(); ++j) result[j] = laws_.excess(j, rows[j]);
   for (std::size_t j = goal.inequalities; j < goal.constraints(); ++j) {
     result.insert(result.end(), {rows[j] - goal.tolerance_of(j), -rows[j] - goal.tolerance_of(j)});
   }
@@ -29,27 +33,30 @@ Vector QuadraticProgram::lagrangian_gradient(ConstRow multipliers) const {
   return sum;
 }
 
-void QuadraticProgram::set_slopes(const GoalShape& goal, const Matrix& slopes) {
+void QuadraticProgram::set_slopes(const GoalShape& goal, const Sample& centre, const Matrix& slopes) {
   gradient_ = slopes.column(0);
   normals_.clear();
   for (std::size_t j = 0; j < goal.constraints(); ++j) {
-    const Vector normal = slopes.column(1 + j);
+    const Vector normal = scaled(slopes.column(1 + j), laws_.slope(j, centre.outputs[1 + j]));
     normals_.append(normal);
     if (j >= goal.inequalities) normals_.append(scaled(normal, -1.0));
   }
 }
 
-void QuadraticProgram::lengthen(double factor) {
-  for (std::size_t i = 0; i < basis_.rows(); ++i) scale(basis_[i], factor);
-  for (std::size_t j = 0; j < normals_.rows(); ++j) scale(normals_[j], factor);
-  scale(gradient_, factor);
+void QuadraticProgram::lengthen(ConstRow factors) {
+  for (std::size_t i = 0; i < factors.size(); ++i) {
+    scale(basis_[i], factors[i]);
+    gradient_[i] *= factors[i];
+    for (std::size_t j = 0; j < normals_.rows(); ++j) normals_[j][i] *= factors[i];
+  }
 }
 
-void QuadraticProgram::update_hessian(Vector step, Vector change, double least) {
+void QuadraticProgram::update_hessian(Secant secant, double least, bool may_soften) {
+  auto& [step, change] = secant;
   double bend = dot(step, change);
   // BFGS is quick to raise a curvature and slow to lower one, so all fall when one was too high:
   // Al-Baali, "Numerical experience with a class of self-scaling quasi-Newton algorithms" (1998).
-  if (const double square = dot(step, step); bend > 0.0 && bend < square) {
+  if (const double square = dot(step, step); may_soften && bend > 0.0 && bend < square) {
     const double factor = std::sqrt(std::min(kMostSoftening, square / bend));
     lengthen(factor);
     scale(change, factor);
@@ -75,6 +82,52 @@ void QuadraticProgram::update_hessian(Vector step, Vector change, double least) 
   }
 }
 
+void QuadraticProgram::adopt_hessian(const Matrix& hessian, std::size_t rows, Secant& secant) {
+  const std::size_t dim = basis_.rows();
+  const auto positive = [](double curvature, double least) {
+    return std::max({std::abs(curvature), least, K(LEASTC, 1e-6)});
+  };
+  Matrix block;
+  for (std::size_t i = 0; i < rows; ++i) block.append(hessian[i].first(rows));
+  const Eigensystem eigen(std::move(block));
+
+  // The new directions as combinations of the old ones, and the rows that do the same for a step.
+  // The measured ones are the block's eigenvectors, and the others are made conjugate to those.
+  Matrix mixes(dim, dim);
+  Matrix duals(dim, dim);
+  for (std::size_t i = 0; i < rows; ++i) {
+    const std::size_t place = dim - rows + i;
+    const double root = std::sqrt(positive(eigen.values[i], 0.0));
+    add(mixes[place].first(rows), 1 / root, eigen.vectors[i]);
+    add(duals[place].first(rows), root, eigen.vectors[i]);
+  }
+  for (std::size_t j = rows; j < dim; ++j) {
+    const Row mix = mixes[j - rows];
+    mix[j] = 1.0;
+    double curvature = hessian[j][j];
+    for (std::size_t place = dim - rows; place < dim; ++place) {
+      const double coupling = dot(mixes[place], hessian[j]);
+      add(mix, -coupling, mixes[place]);
+      duals[place][j] = coupling;
+      curvature -= coupling * coupling;
+    }
+    duals[j - rows][j] = std::sqrt(positive(curvature, K(SCHUR, 1e-3) * std::abs(hessian[j][j])));
+    scale(mix, 1 / duals[j - rows][j]);
+  }
+
+  Matrix basis;
+  for (std::size_t i = 0; i < dim; ++i) {
+    basis.append(move_of(mixes[i]));
+    if (!is_finite(basis[i])) return;
+  }
+  basis_ = std::move(basis);
+  gradient_ = times(mixes, gradient_);
+  for (std::size_t j = 0; j < normals_.rows(); ++j) {
+    std::ranges::copy(times(mixes, normals_[j]), normals_[j].begin());
+  }
+  if (!secant.step.empty()) secant = {times(duals, secant.step), times(mixes, secant.change)};
+}
+
 Polyhedron QuadraticProgram::faces(const FeasibleRegion& region, ConstRow x,
                                    ConstRow excess) const {
   Polyhedron steps{normals_, scaled(excess, -1.0)};
@@ -83,7 +136,11 @@ Polyhedron QuadraticProgram::faces(const FeasibleRegion& region, ConstRow x,
     steps.limits[j] -= std::min(0.0, steps.limits[j] + steps.limits[j + 1]) / 2;
     steps.limits[j + 1] = std::max(steps.limits[j + 1], -steps.limits[j]);
   }
-  region.add_bounds(x, basis_, steps);
+  for (std::size_t i = 0; i < x.size(); ++i) {
+    const Vector normal = basis_.column(i);
+    steps.add(normal, laws_.move_between(i, x[i], region.upper()[i]));
+    steps.add(scaled(normal, -1.0), -laws_.move_between(i, x[i], region.lower()[i]));
+  }
   return steps;
 }
 
@@ -128,6 +185,7 @@ std::optional<Vector> QuadraticProgram::restore(const FeasibleRegion& region, Co
 }
 
 void QuadraticProgram::state(const Fields& fields) {
+  fields("laws", laws_);
   fields("basis", basis_);
   fields("gradient", gradient_);
   fields("normals", normals_);

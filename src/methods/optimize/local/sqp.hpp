@@ -52,28 +52,53 @@ class Sqp final : public LocalSearch {
     /// The second-order corrections so far. Another needs a trial nearer than this to feasibility.
     int corrections = 0;
     double correctable = kInfinity;
+    int rounds = 0;
   };
 
+  /// How the workers are divided.
+  struct Seats {
+    /// Whether the differences measure curvature too, and how many rows of the Hessian.
+    bool has_curvature = false;
+    std::size_t rows = 0;
+    /// The trials in a round, and how many of them have their differences taken beside them.
+    std::size_t trials = 1;
+    std::size_t stencils = 0;
+  };
+
+  // sqp.cpp
   void reset(double first_step) override;
   Task<bool> iterate(Context& c) override;
-
   void forget_hessian();
-  Task<> update_program(Context& c);
   std::optional<Direction> choose_direction(ConstRow excess);
+  bool settle(const Context& c);
   Task<bool> recover_from_failure(Context& c);
 
+  // sqp_line.cpp
   Task<> search_line(Context& c, LineState& line, double first_length);
-  Task<Vector> evaluate_trials(Context& c, const LineState& line, std::vector<LineTrial>& trials);
+  Task<Vector> evaluate_trials(Context& c, LineState& line, std::vector<LineTrial>& trials);
   [[nodiscard]] std::vector<LineTrial> next_trials(LineState& line, const LineTrial& latest) const;
-  [[nodiscard]] std::vector<LineTrial> trials_at(const LineState& line, double length,
-                                                 ConstRow factors) const;
+  void add_trials(std::vector<LineTrial>& trials, const LineState& line, double length,
+                  ConstRow factors) const;
+  [[nodiscard]] std::optional<LineTrial> backed_off(const Direction& direction, double share) const;
   [[nodiscard]] std::optional<LineTrial> second_order_correction(LineState& line,
                                                                  const LineTrial& full) const;
   [[nodiscard]] LineTrial trial_of(double length, Vector step) const;
   void watch_for_jump(LineState& line, const LineTrial& trial) const;
 
-  [[nodiscard]] FiniteDifferences differences_at(ConstRow x, double step_length) const;
-  [[nodiscard]] Vector excess_at(const Sample& sample) const;
+  // sqp_slopes.cpp
+  Task<> update_program(Context& c);
+  Task<> fit_power_laws(Context& c, const Matrix& slopes);
+  void scale_first_hessian();
+  [[nodiscard]] Seats seats() const;
+  [[nodiscard]] Matrix stencil_at(ConstRow x, double step_length) const;
+  [[nodiscard]] FiniteDifferences differences_at(ConstRow x, const Matrix& basis,
+                                                 double step_length) const;
+
+  [[nodiscard]] Vector excess_at(const Sample& sample) const {
+    return program_.excess_at(region().problem().goal, sample);
+  }
+  [[nodiscard]] bool is_feasible(const Sample& sample) const;
+  [[nodiscard]] bool has_active_constraint() const;
   [[nodiscard]] double assumed_noise() const;
   /// The same in the objective's units.
   [[nodiscard]] double value_noise() const { return assumed_noise() * value_size_; }
@@ -81,8 +106,12 @@ class Sqp final : public LocalSearch {
   QuadraticProgram program_;
   /// Whether the basis is still the axes, which say nothing of curvature.
   bool is_hessian_new_ = true;
+  /// Whether the search seems to be at its end, so that the differences test the Hessian too.
+  bool is_checking_ = false;
   Vector multipliers_;
   Vector penalties_;
+  /// By how much each inequality last rose above its tangent, for a step of length 1.
+  Vector bends_;
   /// The latest step, until the Hessian has learnt from it, and its length.
   Vector step_;
   double step_length_ = 0.0;
