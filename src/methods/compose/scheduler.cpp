@@ -87,8 +87,10 @@ std::size_t Scheduler::neediest_account() const {
 
 Scheduler::Child& Scheduler::start(std::size_t account, std::int64_t variant) {
   const std::int64_t attempt = variant == 0 ? accounts_[account].attempts++ : 0;
-  Child& child = children_.emplace_back(
-      *context_, Origin{next_id_++, account, attempt, variant, context_->progress().best});
+  const MethodProgress& run = context_->progress();
+  const Origin origin{next_id_++, account,    attempt,           variant,
+                      run.best,   run.points, workers_on_offer()};
+  Child& child = children_.emplace_back(*context_, origin);
   child.algorithm = make(child);
   return child;
 }
@@ -99,6 +101,7 @@ void Scheduler::settle(Child& child) {
   const std::int64_t asked = context_->progress().points_asked;
   accounts_[child.origin.account].spent += asked - std::exchange(charged_, asked);
   if (!child.step.is_done() || child.step.take()) return;
+  child.has_ended = true;
   note_end(child);
   children_.remove_if([ended = &child](const Child& each) { return &each == ended; });
 }
@@ -125,6 +128,8 @@ void Scheduler::state(const Fields& fields) {
     group("attempt", origin.attempt);
     group("variant", origin.variant);
     group("earlier_best", origin.earlier_best);
+    group("earlier_points", origin.earlier_points);
+    group("workers", origin.workers);
     Child& child = fields.is_loading() ? children_.emplace_back(*context_, origin) : *next++;
     group("progress", child.context);
     if (fields.is_loading()) child.algorithm = make(child);

@@ -50,6 +50,10 @@ class Scheduler : public Algorithm {
     std::int64_t variant = 0;
     /// The scheduler's best score when the child began.
     Score earlier_best{};
+    /// The points that the scheduler had heard by then.
+    std::int64_t earlier_points = 0;
+    /// The evaluations at a time that the child should plan for.
+    std::int64_t workers = 1;
   };
 
   struct Child {
@@ -60,6 +64,7 @@ class Scheduler : public Algorithm {
     Context context;
     std::unique_ptr<Algorithm> algorithm;
     Task<bool> step;
+    bool has_ended = false;
   };
 
   /// `context` is the one that step() will get, and must outlive the scheduler. It plans for
@@ -73,6 +78,8 @@ class Scheduler : public Algorithm {
   virtual std::unique_ptr<Algorithm> make(Child& child) = 0;
   /// Whether to start further children while points are out.
   [[nodiscard]] virtual bool has_room() const = 0;
+  /// The workers of the child that would start now.
+  [[nodiscard]] virtual std::int64_t workers_on_offer() const { return workers_; }
   /// A child that should start before any account gets its turn, made by start(); null for none.
   virtual Child* start_out_of_turn() { return nullptr; }
   /// Whether a child between two steps should wait, and let the accounts decide who goes next.

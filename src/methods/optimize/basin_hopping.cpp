@@ -28,10 +28,16 @@ bool is_better_by(double share, Score score, Score than) {
          share * std::abs(score.is_feasible() ? score.energy : score.violation);
 }
 
+LocalProblem problem_for_team(const Launch& launch) {
+  LocalProblem problem = local_problem(launch.board.setup);
+  problem.workers = static_cast<std::size_t>(launch.workers);
+  return problem;
+}
+
 class BasinHopping final : public Restart {
  public:
   explicit BasinHopping(const Launch& launch)
-      : Restart(launch), search_(make_local_search(local_problem(setup()))), paid_(run().best) {}
+      : Restart(launch), search_(make_local_search(problem_for_team(launch))), paid_(run().best) {}
 
   /// One iteration of the current local search, after choosing its start if there is none.
   Task<bool> step(Context& c) override {
@@ -55,11 +61,6 @@ class BasinHopping final : public Restart {
     fields("misses", misses_);
     fields("paid_at", paid_at_);
     fields("paid", paid_);
-  }
-
-  /// The first search on residuals or constraints usually finds the answer.
-  [[nodiscard]] bool is_urgent() const override {
-    return attempt() == 0 && has_structure(setup()) && !base_.score.has_value() && misses_ == 0;
   }
 
   /// Hops that have long been in vain leave a fifth of the evaluations to the other members.
@@ -161,7 +162,7 @@ StartCandidates BasinHopping::draw_candidates(const Stream& stream) {
     return further;
   }
   const std::size_t least = search_->wants_residuals() ? kFitDrawsPerDim * dim() : 1;
-  const auto count = std::clamp<std::size_t>(setup().workers, least, kMostDrawsPerDim * dim());
+  const auto count = std::clamp<std::size_t>(workers(), least, kMostDrawsPerDim * dim());
   Draws draws(stream);
   if (base_.score.has_value()) return hops_from(base_, board(), count, draws);
   return fresh_starts(board(), attempt() == 0 && own().batches == 0, count, draws);

@@ -127,7 +127,7 @@ class BrentStep final : public Restart {
         tests_first_(tests_first),
         base_(run().best_point),
         best_point_(base_),
-        points_(dim(), population_size(setup(), 0, kLeastPoints)) {
+        points_(dim(), population_size(launch, 0, kLeastPoints)) {
     for (std::size_t k = 0; k < dim(); ++k) lines_.push_back(fresh_line(k));
   }
 
@@ -155,9 +155,11 @@ class BrentStep final : public Restart {
     tried_ += points.count - 1;
     if (base_has_lost) return_to_best_point();
 
+    // Several tries of a coordinate at once tell less than the same tries in turn.
     const auto d = static_cast<double>(dim());
-    co_return static_cast<double>(tried_) <
-        std::clamp(kPatience * static_cast<double>(gained_at_), kLeastPasses * d, kMostPasses * d);
+    const double pass = std::max(d, std::sqrt(d * static_cast<double>(workers())));
+    co_return static_cast<double>(tried_) < std::clamp(kPatience * static_cast<double>(gained_at_),
+                                                       kLeastPasses * pass, kMostPasses * pass);
   }
 
   void state(const Fields& fields) override {

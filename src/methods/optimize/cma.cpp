@@ -77,10 +77,18 @@ void Cma::set_rates() {
   constexpr double kMostCorrelationRate = 0.6;
   // A large population measures its path well enough to act on it sooner.
   constexpr double kLargePopulationDamping = 0.65;
+  // With haste.
+  constexpr double kDimOfUnitHaste = 8;
+  constexpr double kBoostPerHaste = 0.3;
+  constexpr double kMostHastyCorrelationRate = 0.9;
+  constexpr double kWorstNegativeStretch = 4;
 
   const auto d = static_cast<double>(dim_);
   const auto lambda = static_cast<double>(lambda_);
   mueff_ = effective_number(weights_, 1.0);
+  // The share of the mean's step that is signal, and not the noise of a finite sample.
+  const double signal = mueff_ / (mueff_ + d);
+  haste_ = options_.haste ? std::sqrt(d / kDimOfUnitHaste) * signal * signal : 0.0;
   const double negative_mueff = effective_number(weights_, -1.0);
   const auto rates_for = [&](double unknowns, double boost, double most) {
     const double c1 = boost / (2 * (unknowns / d + 1) * std::pow(d + 1, 0.75) + mueff_ / 2);
@@ -91,11 +99,15 @@ void Cma::set_rates() {
     return Rates{capped * c1, capped * cmu, options_.active_update ? negative_share : 0.0};
   };
   width_rates_ = rates_for(d, 1.0, kMostWidthRate);
-  correlation_rates_ = rates_for(d * (d + 1) / 2, kCorrelationBoost, kMostCorrelationRate);
-  // Larger negative weights could leave the matrix indefinite.
+  correlation_rates_ = rates_for(d * (d + 1) / 2, kCorrelationBoost * (1 + kBoostPerHaste * haste_),
+                                 options_.haste ? kMostHastyCorrelationRate : kMostCorrelationRate);
+  // Larger negative weights could leave the matrix indefinite. That takes a worse half that lies
+  // all on one line, which a large population never does.
+  const double stretch =
+      options_.haste && lambda_ > kLargestSmallPopulation ? std::min(d, kWorstNegativeStretch) : d;
   const double total = correlation_rates_.c1 + correlation_rates_.cmu;
   correlation_rates_.negative_share =
-      std::min(correlation_rates_.negative_share, (1 - total) / (d * correlation_rates_.cmu));
+      std::min(correlation_rates_.negative_share, (1 - total) / (stretch * correlation_rates_.cmu));
   factorise_every_ = std::max<std::int64_t>(1, static_cast<std::int64_t>(0.5 / (d * total)));
 
   cs_ = (mueff_ + 2) / (d + mueff_ + 5);
@@ -175,6 +187,7 @@ void Cma::update(const Results& results, std::span<const std::uint32_t> order,
   constexpr double kMostGrowth = 1.0;
   // Correlations take some dim^2 generations to learn, so it first tries to do without them.
   constexpr std::size_t kSquaredDimsPerSeparableGeneration = 8;
+  constexpr std::size_t kUsualPopulation = 16;
 
   generation_ += 1;
   const bool is_flat = results.score(order[order.size() / 2]) == results.score(order[0]);
@@ -191,13 +204,19 @@ void Cma::update(const Results& results, std::span<const std::uint32_t> order,
     }
     add_moments();
     growth += update_paths(mass);
+    if (options_.haste) growth += haste_ * selected_growth(mass);
     if (options_.diagonal_decoding) learn_widths();
     if (correlations_) learn_correlations();
   }
   scale_widths(std::exp(std::clamp(growth, least_growth, kMostGrowth)),
                is_flat ? 2 * kWidest : kWidest);
+  const std::size_t pace =
+      options_.haste
+          ? std::max<std::size_t>(1, lambda_ * lambda_ / (kUsualPopulation * kUsualPopulation))
+          : 1;
   if (!correlations_ && options_.correlations && dim_ > 1 && dim_ <= kLargestCorrelatedDim &&
-      static_cast<std::size_t>(generation_) >= dim_ * dim_ / kSquaredDimsPerSeparableGeneration) {
+      pace * static_cast<std::size_t>(generation_) >=
+          dim_ * dim_ / kSquaredDimsPerSeparableGeneration) {
     start_correlations();
   }
 }
@@ -255,6 +274,7 @@ void Cma::add_moments() {
 // Cumulative step-size adaptation (Hansen and Ostermeier, 2001).
 double Cma::update_paths(const Mass& mass) {
   constexpr double kLeastSquaredMass = 1e-9;
+  constexpr double kStridePerHaste = 0.6;
   // Under random ranks, this gives each coordinate of a path variance 1.
   const auto gain_for = [&](double rate) {
     return std::sqrt(rate * (2 - rate) / std::max(mass.squared, kLeastSquaredMass));
@@ -270,7 +290,7 @@ double Cma::update_paths(const Mass& mass) {
   // h_sigma: while the step size is far too small, steps tell of that and not of the shape.
   const bool is_growing = squares > filled * d * (2 + 4 / (d + 1));
   const double y_gain = is_growing ? 0.0 : gain_for(cc_);
-  const double share = 1 / mass.positive;
+  const double share = (1 + kStridePerHaste * haste_) / mass.positive;
   const std::vector<double>& step = correlations_ ? y_sum_ : z_sum_;
   for (std::size_t k = 0; k < dim_; ++k) {
     pc_[k] = (1 - cc_) * pc_[k] + y_gain * step[k];
@@ -278,6 +298,16 @@ double Cma::update_paths(const Mass& mass) {
   }
   const double chi = std::sqrt(d) * (1 - 1 / (4 * d) + 1 / (21 * d * d));
   return cs_ / damps_ * (std::sqrt(squares) / chi - std::sqrt(filled));
+}
+
+// Self-adaptation, as in Beyer and Sendhoff, "Covariance matrix adaptation revisited: the CMSA
+// evolution strategy" (2008): the step size follows the length of the steps that were selected.
+// Unlike a path's length, that does not grow with the population.
+double Cma::selected_growth(const Mass& mass) const {
+  double squares = 0.0;
+  for (std::size_t lane = 0; lane < lambda_; ++lane)
+    squares += mean_weights_[lane] * squares_[lane];
+  return std::log(squares / (mass.positive * static_cast<double>(dim_))) / 2;
 }
 
 // Diagonal decoding. Only the widths' ratios are learnt here; their common size follows the path.

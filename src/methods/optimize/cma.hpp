@@ -16,12 +16,16 @@ namespace kbo {
 /// of the worse half add up to -1 (Hansen, "The CMA evolution strategy: a tutorial", 2016).
 std::vector<double> rank_weights(std::size_t count);
 
-/// The refinements of plain CMA-ES. Only a measurement of their worth turns one off.
+/// The refinements of plain CMA-ES.
 struct CmaOptions {
   bool correlations = true;
   bool diagonal_decoding = true;
   bool active_update = true;
   bool mirroring = true;
+  /// For workers, to whom generations cost time and their size does not. A large population knows
+  /// its update so well that it can go further than the selected points did, in its mean, its step
+  /// size and its shape.
+  bool haste = false;
 };
 
 /// Active CMA-ES with diagonal decoding (Akimoto and Hansen, "Diagonal acceleration for covariance
@@ -84,6 +88,7 @@ class Cma {
   void add_moments();
   /// Moves the mean and the paths, and returns the logarithm of the factor for all widths.
   double update_paths(const Mass& mass);
+  [[nodiscard]] double selected_growth(const Mass& mass) const;
   void learn_widths();
   void learn_correlations();
   void scale_widths(double factor, double most);
@@ -95,6 +100,8 @@ class Cma {
   bool is_mirrored_;
   std::vector<double> weights_;
   double mueff_ = 0.0;
+  /// How much further an update goes, or 0.
+  double haste_ = 0.0;
   double cs_ = 0.0;
   double cc_ = 0.0;
   double damps_ = 0.0;

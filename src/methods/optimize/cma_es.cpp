@@ -26,12 +26,21 @@ bool can_afford_surrogate(const Blackboard& board) {
          board.is_before(kPointsPerDimAndWorker * workers);
 }
 
+CmaOptions cma_options(const Launch& launch) {
+  const Blackboard& board = launch.board;
+  const Settings& settings = board.setup.settings;
+  CmaOptions options = board.parts;
+  options.haste =
+      board.parts.hurrying && launch.workers > 1 && !settings.particles && !settings.noisy;
+  return options;
+}
+
 class CmaEs final : public Restart {
  public:
   CmaEs(const Launch& launch, Regime regime, std::size_t lambda, const Extent& extent)
       : Restart(launch),
         regime_(regime),
-        cma_(setup(), lambda, extent, board().parts),
+        cma_(setup(), lambda, extent, cma_options(launch)),
         points_(dim(), lambda),
         order_(lambda) {
     if (can_afford_surrogate(board())) surrogate_.emplace(setup());
@@ -205,19 +214,20 @@ Extent first_cma_extent(const Launch& launch) {
 
 std::unique_ptr<Restart> start_small_cma(const Launch& launch) {
   return std::make_unique<CmaEs>(
-      launch, Regime::small, population_size(launch.board.setup),
+      launch, Regime::small, population_size(launch),
       launch.attempt == 0 ? first_cma_extent(launch) : small_restart_extent(launch));
 }
 
 // Auger and Hansen, "A restart CMA evolution strategy with increasing population size" (2005).
 std::unique_ptr<Restart> start_large_cma(const Launch& launch) {
-  // Many workers have already raised the smallest population.
-  constexpr std::int64_t kManyWorkers = 32;
-  const Setup& setup = launch.board.setup;
-  const std::int64_t doublings = (setup.workers >= kManyWorkers ? 1 : 2) + launch.attempt;
+  constexpr std::int64_t kFirstDoublings = 2;
+  const Blackboard& board = launch.board;
+  const bool opens_the_run = launch.attempt == 0 && board.teams.size() > 1;
   Draws draws(launch.context.random(Purpose::restart));
-  return std::make_unique<CmaEs>(launch, Regime::large, population_size(setup, doublings),
-                                 random_extent(setup.domain, Cma::kWidest, draws));
+  return std::make_unique<CmaEs>(
+      launch, Regime::large, population_size(launch, kFirstDoublings + launch.attempt),
+      opens_the_run ? first_cma_extent(launch)
+                    : random_extent(board.setup.domain, Cma::kWidest, draws));
 }
 
 std::unique_ptr<Restart> start_elite_cma(const Launch& launch) {
@@ -225,13 +235,13 @@ std::unique_ptr<Restart> start_elite_cma(const Launch& launch) {
   constexpr std::int64_t kRestartsPerDoubling = 2;
   const Setup& setup = launch.board.setup;
   const std::int64_t doublings = kFirstDoublings + launch.attempt / kRestartsPerDoubling;
-  return std::make_unique<CmaEs>(launch, Regime::large, population_size(setup, doublings),
+  return std::make_unique<CmaEs>(launch, Regime::large, population_size(launch, doublings),
                                  launch.board.elites.extent(setup.domain));
 }
 
 std::unique_ptr<Restart> start_polish(const Launch& launch) {
   constexpr double kWidth = 0.003;
-  return std::make_unique<CmaEs>(launch, Regime::polish, population_size(launch.board.setup),
+  return std::make_unique<CmaEs>(launch, Regime::polish, population_size(launch),
                                  launch.board.around_best_point(kWidth));
 }
 

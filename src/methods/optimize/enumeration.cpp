@@ -24,7 +24,7 @@ class Enumeration final : public Restart {
       : Restart(launch),
         size_(static_cast<std::uint64_t>(setup().size.value())),
         stride_(scattering_stride(size_)),
-        points_(dim(), population_size(setup())) {}
+        points_(dim(), population_size(launch)) {}
 
   Task<bool> step(Context& c) override {
     constexpr std::int64_t kBatchesPerRestart = 32;

@@ -203,8 +203,7 @@ class Jade final : public Restart {
 
 std::unique_ptr<Restart> start_jade(const Launch& launch) {
   constexpr std::size_t kFirstSize = 32;
-  return std::make_unique<Jade>(launch,
-                                population_size(launch.board.setup, launch.attempt, kFirstSize));
+  return std::make_unique<Jade>(launch, population_size(launch, launch.attempt, kFirstSize));
 }
 
 }  // namespace kbo

@@ -206,7 +206,7 @@ class LSrtde final : public Restart {
     constexpr std::size_t kLastSize = 4;
     // Workers would wait for a batch of less than a share of them.
     const std::size_t least =
-        std::min(std::max<std::size_t>(setup().workers / 2, kLastSize), first_size_);
+        std::min(std::max<std::size_t>(workers() / 2, kLastSize), first_size_);
     const std::size_t size =
         least + static_cast<std::size_t>(share_left * static_cast<double>(first_size_ - least));
     for (; size_ > size; --size_) {
@@ -258,8 +258,8 @@ std::unique_ptr<Restart> start_l_srtde(const Launch& launch) {
   constexpr std::int64_t kMostDoublings = 6;
   const std::size_t dim = launch.board.dim();
   const std::int64_t doublings = std::min(launch.attempt, kMostDoublings);
-  const std::size_t size = population_size(launch.board.setup, doublings / 2,
-                                           std::min(kSizePerDim * dim, largest_population(dim)));
+  const std::size_t size =
+      population_size(launch, doublings / 2, std::min(kSizePerDim * dim, largest_population(dim)));
   return std::make_unique<LSrtde>(launch, size,
                                   kBudgetPerDim * static_cast<double>(dim << doublings));
 }

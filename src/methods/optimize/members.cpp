@@ -4,17 +4,19 @@
 #include <algorithm>
 #include <array>
 
+#include "methods/optimize/teams.hpp"
+
 namespace kbo {
 namespace {
 
 /// One batch: the guess, and random points of the starting region.
 class OpeningSample final : public Restart {
  public:
-  using Restart::Restart;
+  explicit OpeningSample(const Launch& launch) : Restart(launch), count_(population_size(launch)) {}
 
   Task<bool> step(Context& c) override {
     const bool holds_guess = attempt() == 0 && !setup().guess.empty();
-    BlockBuffer points(dim(), population_size(setup()));
+    BlockBuffer points(dim(), count_);
     draw_uniformly(points.view(), setup().starting_region, c.random(Purpose::start));
     if (holds_guess) points.view().write_point(0, setup().guess.data());
     const Results results = co_await c.evaluate(points.view());
@@ -24,6 +26,9 @@ class OpeningSample final : public Restart {
     }
     co_return false;
   }
+
+ private:
+  std::size_t count_;
 };
 
 std::unique_ptr<Restart> start_sample(const Launch& launch) {
@@ -48,8 +53,8 @@ double early_scan_share(const Blackboard& board) {
 /// Many workers start all members at once, but a scan needs a good point to start from.
 double scan_share(const Blackboard& board) {
   constexpr double kShare = 0.25;
-  constexpr std::int64_t kWaitPerWorker = 200;
-  return board.run.points < kWaitPerWorker * (board.setup.workers - 1) ? 0.0 : kShare;
+  constexpr std::int64_t kWaitRounds = 20;
+  return board.teams.size() > 1 && board.rounds() < kWaitRounds ? 0.0 : kShare;
 }
 
 double small_cma_share(const Blackboard& /*board*/) {
@@ -73,34 +78,51 @@ double elite_cma_share(const Blackboard& board) {
 // Differential evolution gains only near the end of a long restart, so it waits until the run has
 // cost about as much.
 
+bool is_too_early(const Blackboard& board, std::int64_t points_per_dim) {
+  constexpr std::int64_t kWaitRounds = 200;
+  return board.is_before(points_per_dim) || board.rounds() < kWaitRounds;
+}
+
 double jade_share(const Blackboard& board) {
   constexpr double kShare = 0.5;
   constexpr std::int64_t kWaitPerDim = 5000;
-  return board.is_before(kWaitPerDim) ? 0.0 : kShare;
+  return is_too_early(board, kWaitPerDim) ? 0.0 : kShare;
 }
 
 double l_srtde_share(const Blackboard& board) {
   constexpr double kShare = 2.5;
   constexpr std::int64_t kWaitPerDim = 2000;
-  return board.is_before(kWaitPerDim) ? 0.0 : kShare;
+  return is_too_early(board, kWaitPerDim) ? 0.0 : kShare;
+}
+
+bool is_small_team(const Blackboard& board, std::int64_t workers) {
+  return workers == board.teams.back() || workers == workers_for_hessian(board.dim());
+}
+
+bool suits_scan(const Blackboard& board, std::int64_t workers) {
+  constexpr std::int64_t kMostWorkersPerDim = 16;
+  return workers <= kMostWorkersPerDim * static_cast<std::int64_t>(board.dim());
+}
+
+bool is_largest_team(const Blackboard& board, std::int64_t workers) {
+  return workers == board.teams.front();
 }
 
 /// The members get their first turns in this order. If two recommend a point, the earlier one wins.
 constexpr auto kMembers = std::to_array<PortfolioMember>({
-    {"local", basin_hopping_share, start_basin_hopping, MemberKind::local},
+    {"local", basin_hopping_share, start_basin_hopping, MemberKind::local, is_small_team},
     {"sample", sample_share, start_sample},
     {"bracketing", bracketing_share, start_bracketing, MemberKind::diminishing},
     {"racing", racing_share, start_racing, MemberKind::diminishing},
-    {"newton", newton_share, start_newton},
     {"noisy-cma", noisy_cma_share, start_noisy_cma, MemberKind::diminishing},
-    {"early-scan", early_scan_share, start_scan_if_separable, MemberKind::diminishing},
-    {"small-cma", small_cma_share, start_small_cma},
-    {"scan", scan_share, start_scan, MemberKind::diminishing},
+    {"early-scan", early_scan_share, start_scan_if_separable, MemberKind::diminishing, suits_scan},
+    {"small-cma", small_cma_share, start_small_cma, MemberKind::plain, is_small_team},
+    {"scan", scan_share, start_scan, MemberKind::diminishing, suits_scan},
     {"large-cma", large_cma_share, start_large_cma},
     {"elite-cma", elite_cma_share, start_elite_cma},
     {"de", jade_share, start_jade},
     {"l-srtde", l_srtde_share, start_l_srtde},
-    {"enumeration", enumeration_share, start_enumeration},
+    {"enumeration", enumeration_share, start_enumeration, MemberKind::plain, is_largest_team},
 });
 
 constexpr auto kSwitches = std::to_array<std::pair<std::string_view, bool PortfolioParts::*>>({
@@ -108,6 +130,7 @@ constexpr auto kSwitches = std::to_array<std::pair<std::string_view, bool Portfo
     {"diagonal-decoding", &PortfolioParts::diagonal_decoding},
     {"active-update", &PortfolioParts::active_update},
     {"mirroring", &PortfolioParts::mirroring},
+    {"haste", &PortfolioParts::hurrying},
     {"surrogate", &PortfolioParts::surrogate},
     {"trust-region", &PortfolioParts::trust_region},
     {"hops", &PortfolioParts::hops},

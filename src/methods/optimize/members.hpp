@@ -46,10 +46,6 @@ std::unique_ptr<Restart> start_scan(const Launch& launch);
 /// Ends after a few points, unless they show that the coordinates' effects add up.
 std::unique_ptr<Restart> start_scan_if_separable(const Launch& launch);
 
-// newton.cpp
-double newton_share(const Blackboard& board);
-std::unique_ptr<Restart> start_newton(const Launch& launch);
-
 // racing.cpp
 double racing_share(const Blackboard& board);
 std::unique_ptr<Restart> start_racing(const Launch& launch);

@@ -14,6 +14,7 @@ struct PortfolioParts : CmaOptions {
   /// A row of the table of members.
   std::optional<std::size_t> member_left_out{};
 
+  bool hurrying = true;
   bool surrogate = true;
   bool trust_region = true;
   bool hops = true;

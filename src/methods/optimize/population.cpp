@@ -17,22 +17,27 @@ std::size_t largest_population(std::size_t dim) {
   return std::min(kMostPoints, kMostCoordinates / dim);
 }
 
-std::size_t population_size(const Setup& setup, std::int64_t doublings, std::size_t least) {
+std::size_t serial_population(std::size_t dim, std::int64_t doublings, std::size_t least) {
   // About the customary 4 + 3 ln d of CMA-ES, as a multiple of 8, which fills vectors and divides
   // among ranks.
   constexpr std::size_t kLeastDimFor16 = 15;
+  std::size_t size = dim < kLeastDimFor16 ? 8 : dim <= kLargestCorrelatedDim ? 16 : 32;
+  size = std::max(size, least);
+  for (; doublings > 0 && 2 * size <= largest_population(dim); --doublings) size *= 2;
+  return size;
+}
+
+std::size_t population_size(const Setup& setup, std::int64_t doublings, std::size_t least) {
   // With many workers a generation takes as long whatever its size, but only so many points help.
   constexpr std::size_t kMostUsefulPerDim = 32;
   if (setup.settings.particles) return static_cast<std::size_t>(*setup.settings.particles);
   const std::size_t dim = setup.dim();
-  std::size_t size = dim < kLeastDimFor16 ? 8 : dim <= kLargestCorrelatedDim ? 16 : 32;
-  size = std::max(size, least);
-  const std::size_t most = largest_population(dim);
   const std::size_t wanted =
-      std::min({static_cast<std::size_t>(setup.workers), kMostUsefulPerDim * dim, most});
-  while (2 * size <= wanted) size *= 2;
-  for (; doublings > 0 && 2 * size <= most; --doublings) size *= 2;
-  return size;
+      std::min(static_cast<std::size_t>(setup.workers), kMostUsefulPerDim * dim);
+  for (std::size_t size = serial_population(dim, 0, least); 2 * size <= wanted; size *= 2) {
+    doublings += 1;
+  }
+  return serial_population(dim, doublings, least);
 }
 
 void draw_uniformly(const Block& points, const Box& region, const Stream& stream) {

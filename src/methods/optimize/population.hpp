@@ -21,6 +21,8 @@ inline bool is_discrete(const Setup& setup, std::size_t k) {
 /// The user's population if there is one. Otherwise the usual size, or `least`, raised for many
 /// workers and then doubled so often, as far as memory allows.
 std::size_t population_size(const Setup& setup, std::int64_t doublings = 0, std::size_t least = 0);
+/// The same for one worker and no population of the user's.
+std::size_t serial_population(std::size_t dim, std::int64_t doublings, std::size_t least);
 std::size_t largest_population(std::size_t dim);
 
 /// Draws the points uniformly from `region`.

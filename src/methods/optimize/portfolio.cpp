@@ -5,12 +5,15 @@
 
 #include <algorithm>
 #include <cmath>
+#include <functional>
+#include <limits>
 #include <string>
 #include <utility>
 
 #include "methods/compose/scheduler.hpp"
 #include "methods/compose/stall_rule.hpp"
 #include "methods/optimize/members.hpp"
+#include "methods/optimize/teams.hpp"
 #include "parallel/swarm.hpp"
 
 namespace kbo {
@@ -34,6 +37,7 @@ class Portfolio final : public Scheduler {
         stall_rule_(portfolio_stall_rule(context)),
         anchor_(context.progress().best_point) {
     board_.setup.workers = workers;
+    board_.teams = form_teams(board_.setup);
     board_.began_at_given_point = !board_.setup.guess.empty();
   }
 
@@ -47,6 +51,12 @@ class Portfolio final : public Scheduler {
   /// The variant of a child that refines what its member's last restart found.
   static constexpr std::int64_t kPolish = 1;
 
+  struct Team {
+    std::int64_t size;
+    /// The restarts that it runs at once.
+    std::int64_t restarts;
+  };
+
   static std::vector<Account> member_accounts();
   static const PortfolioMember& member(std::size_t account) { return portfolio_members()[account]; }
   static const Restart& restart_of(const Child& child) {
@@ -56,6 +66,7 @@ class Portfolio final : public Scheduler {
   [[nodiscard]] double share(std::size_t account) const override;
   std::unique_ptr<Algorithm> make(Child& child) override;
   [[nodiscard]] bool has_room() const override;
+  [[nodiscard]] std::int64_t workers_on_offer() const override { return least_used_team().size; }
   [[nodiscard]] bool should_yield(const Child& child) const override {
     return restart_of(child).should_yield();
   }
@@ -64,6 +75,7 @@ class Portfolio final : public Scheduler {
   void note_result(Child& child) override;
   void note_end(Child& child) override;
 
+  [[nodiscard]] Team least_used_team() const;
   [[nodiscard]] double usual_share(std::size_t account) const;
   [[nodiscard]] bool is_left_to_local_searches() const;
 
@@ -82,7 +94,10 @@ std::vector<Scheduler::Account> Portfolio::member_accounts() {
 }
 
 double Portfolio::usual_share(std::size_t account) const {
-  return account == board_.parts.member_left_out ? 0.0 : member(account).share(board_);
+  const PortfolioMember& own = member(account);
+  if (account == board_.parts.member_left_out) return 0.0;
+  const bool has_choice = board_.teams.size() > 1 && own.suits_team != nullptr;
+  return has_choice && !own.suits_team(board_, workers_on_offer()) ? 0.0 : own.share(board_);
 }
 
 /// Models of residuals or constraints usually win, so at first they get all the workers.
@@ -110,30 +125,45 @@ double Portfolio::share(std::size_t account) const {
 
 std::unique_ptr<Algorithm> Portfolio::make(Child& child) {
   const Origin& origin = child.origin;
-  const Launch launch{board_, child.context, origin.attempt, origin.earlier_best};
+  const Launch launch{
+      board_,        child.context, origin.attempt, origin.earlier_best, origin.earlier_points,
+      origin.workers};
   return origin.variant == kPolish ? start_polish(launch) : member(origin.account).start(launch);
 }
 
-/// Results come in the order of asking, so one slow evaluation holds back all behind it. The
-/// workers stay busy if enough points are out meanwhile. The slowest of more evaluations is slower,
-/// so the number of points for each worker grows with the workers.
+/// Of equally used teams, the largest.
+Portfolio::Team Portfolio::least_used_team() const {
+  const std::vector<std::int64_t>& teams = board_.teams;
+  Team least{teams[0], std::numeric_limits<std::int64_t>::max()};
+  for (auto first = teams.begin(); first != teams.end();) {
+    const auto end = std::upper_bound(first, teams.end(), *first, std::greater());
+    const auto is_running = [&](const Child& child) {
+      return child.origin.workers == *first && !child.has_ended &&
+             (child.is_busy() || !(takes_turns() || should_yield(child)));
+    };
+    const std::int64_t restarts = std::ranges::count_if(children(), is_running) / (end - first);
+    if (restarts < least.restarts) least = {*first, restarts};
+    first = end;
+  }
+  return least;
+}
+
+/// At first no point waits for a worker, so that each restart is as quick as it can be. But results
+/// come in the order of asking, so with uneven run times the workers stay busy only if more points
+/// are out than there are workers. That pays once the run is much longer than one restart.
 bool Portfolio::has_room() const {
+  constexpr double kRoundsPerLag = 300;
   constexpr double kLagPerDoubling = 0.5;
-  constexpr double kTurnsPerLag = 10;
   constexpr double kMostCoordinatesOut = 16e6;
   const auto count = static_cast<double>(workers());
   const auto out = static_cast<double>(context().points_out());
-  std::int64_t largest = 0;
-  for (const Child& child : children()) {
-    if (child.is_busy() && restart_of(child).is_urgent()) return out < count;
-    largest = std::max(largest, child.context.points_out());
-  }
-  // A short run may be over before much lag has paid.
-  const double ramp = 1 + static_cast<double>(board_.run.points) / (kTurnsPerLag * count);
-  const double wanted = count * (1 + std::min(ramp, kLagPerDoubling * std::log2(count)));
-  // A batch is replaced only as a whole, so on average half of it counts.
-  return out - static_cast<double>(largest) / 2 < wanted &&
-         out * static_cast<double>(board_.dim()) < kMostCoordinatesOut;
+  if (out * static_cast<double>(board_.dim()) >= kMostCoordinatesOut) return false;
+  if (least_used_team().restarts == 0) return true;
+  // Under noise only the number of evaluations counts.
+  const double ramp =
+      static_cast<double>(board_.rounds()) / kRoundsPerLag + (takes_turns() ? 1 : -1);
+  const double lag = std::min(ramp, kLagPerDoubling * std::log2(count));
+  return lag > 0.0 && out + static_cast<double>(workers_on_offer()) / 2 < count * (1 + lag);
 }
 
 void Portfolio::note_result(Child& child) {

@@ -57,7 +57,6 @@ bool Quadratic::fit() {
   const ConstRow explained = ConstRow(coefficients_).subspan(1);
   const double left = variation - kbo::dot(explained, explained);
   solve_upper(factor, coefficients_);
-  unexplained_ = std::max(0.0, left / variation);
   return variation > 0.0 && std::isfinite(left);
 }
 
@@ -66,18 +65,6 @@ double Quadratic::operator()(std::span<const double> point) const {
   const double* next = coefficients_.data();
   for_each_term(point, [&](double term) { sum += *next++ * term; });
   return sum;
-}
-
-Matrix Quadratic::hessian() const {
-  Matrix matrix(dim_, dim_);
-  const double* next = coefficients_.data() + 1 + dim_;
-  for (std::size_t i = 0; i < dim_ && terms_ != Terms::linear; ++i) {
-    matrix[i][i] = 2 * *next++;
-    for (std::size_t j = i + 1; j < dim_ && terms_ == Terms::full; ++j) {
-      matrix[i][j] = matrix[j][i] = *next++;
-    }
-  }
-  return matrix;
 }
 
 void Quadratic::state(const Fields& fields) {

@@ -31,11 +31,6 @@ class Quadratic {
   bool fit();
 
   [[nodiscard]] double operator()(std::span<const double> point) const;
-  /// At the origin.
-  [[nodiscard]] std::span<const double> gradient() const { return {&coefficients_[1], dim_}; }
-  [[nodiscard]] Matrix hessian() const;
-  /// The weighted squares of its errors, as a share of a constant's.
-  [[nodiscard]] double unexplained() const { return unexplained_; }
 
   /// Of the polynomial, without its points.
   void state(const Fields& fields);
@@ -53,7 +48,6 @@ class Quadratic {
   AlignedVector<double> rows_;
   AlignedVector<double> normal_;
   std::vector<double> coefficients_;
-  double unexplained_ = 1.0;
 };
 
 }  // namespace kbo

@@ -24,6 +24,23 @@ bool Restart::has_overstayed() const {
   return own().batches > kGraceBatches && own().points > kMostTimesOthers * points_of_others();
 }
 
+std::size_t population_size(const Launch& launch, std::int64_t doublings, std::size_t least) {
+  // A restart takes about this many generations, and should not outlast the run so far.
+  constexpr std::int64_t kGenerations = 70;
+  const Setup& setup = launch.board.setup;
+  if (setup.workers == 1 || setup.settings.particles)
+    return population_size(setup, doublings, least);
+  const auto wanted = static_cast<std::int64_t>(serial_population(setup.dim(), doublings, least));
+  const auto smallest = static_cast<std::int64_t>(serial_population(setup.dim(), 0, 0));
+  const std::int64_t team = launch.workers;
+  const auto rounds_for = [&](std::int64_t size) { return (size + 3 * team / 4) / team; };
+  const std::int64_t rounds =
+      std::min(rounds_for(wanted), 1 + launch.earlier_points / setup.workers / kGenerations);
+  return std::min(
+      largest_population(setup.dim()),
+      static_cast<std::size_t>(team * std::max({rounds, rounds_for(smallest), std::int64_t{1}})));
+}
+
 Extent opening_extent(const Launch& launch, double width) {
   // Stands in for a starting region without width, in half-widths of the box.
   constexpr double kHalfWidthOfPointRegion = 0.1;

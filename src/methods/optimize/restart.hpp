@@ -6,6 +6,7 @@
 #include <cstdint>
 #include <memory>
 #include <string_view>
+#include <vector>
 
 #include "engine/algorithm.hpp"
 #include "methods/optimize/elites.hpp"
@@ -22,6 +23,8 @@ struct Blackboard {
   [[nodiscard]] bool is_before(std::int64_t points_per_dim) const {
     return run.points < points_per_dim * static_cast<std::int64_t>(dim());
   }
+  /// The time so far in evaluations of one worker, had all workers been busy.
+  [[nodiscard]] std::int64_t rounds() const { return run.points / setup.workers; }
   [[nodiscard]] Extent around_best_point(double width) const {
     return extent_around(setup.domain, run.best_point, width);
   }
@@ -37,6 +40,8 @@ struct Blackboard {
   /// The best score that a local search has found or has started from.
   Score refined{};
   Elites elites{};
+  /// See form_teams().
+  std::vector<std::int64_t> teams{};
 };
 
 /// What a restart is made from.
@@ -48,6 +53,10 @@ struct Launch {
   std::int64_t attempt;
   /// The portfolio's best score when the restart began.
   Score earlier_best;
+  /// The points that the portfolio had heard by then.
+  std::int64_t earlier_points;
+  /// Those of its team. A batch of so many points takes one round.
+  std::int64_t workers;
 };
 
 /// One run of one algorithm in the portfolio, from its start until it has converged or is
@@ -58,8 +67,6 @@ class Restart : public Algorithm {
 
   /// After its end: whether a narrow CMA-ES should refine the best point.
   [[nodiscard]] virtual bool needs_polish() const { return false; }
-  /// Whether it is so likely to gain that it should not queue behind the points of other restarts.
-  [[nodiscard]] virtual bool is_urgent() const { return false; }
   /// Whether the run should not be called stalled before this restart has ended.
   [[nodiscard]] virtual bool is_promising() const { return has_gained(); }
   /// Whether other restarts should have the next evaluations. A restart can make small gains for
@@ -73,6 +80,7 @@ class Restart : public Algorithm {
   [[nodiscard]] std::size_t dim() const { return setup().dim(); }
   [[nodiscard]] Simd simd() const { return setup().settings.simd; }
   [[nodiscard]] std::int64_t attempt() const { return launch_.attempt; }
+  [[nodiscard]] std::int64_t workers() const { return launch_.workers; }
 
   /// The progress of this restart, and of the whole portfolio.
   [[nodiscard]] const MethodProgress& own() const { return launch_.context.progress(); }
@@ -109,12 +117,19 @@ struct PortfolioMember {
   double (*share)(const Blackboard&);
   std::unique_ptr<Restart> (*start)(const Launch&);
   MemberKind kind = MemberKind::plain;
+  /// Whether a team of so many workers suits it, where there are several teams. Null if any does.
+  bool (*suits_team)(const Blackboard&, std::int64_t workers) = nullptr;
 };
 
 /// Whether the outputs say more than the value, which only the local searches can use.
 inline bool has_structure(const Setup& setup) {
   return setup.goal.residuals > 0 || setup.goal.constraints() > 0;
 }
+
+/// The user's population if there is one. Otherwise the usual size, or `least`, doubled so often,
+/// and then fitted to the restart's workers.
+std::size_t population_size(const Launch& launch, std::int64_t doublings = 0,
+                            std::size_t least = 0);
 
 /// Where a member's first restart looks: at the best point if the user gave it, and otherwise
 /// between that and the middle of the starting region. `width` is in half-widths of that region.

@@ -63,6 +63,9 @@ def pycma(run: Run) -> None:
     """A generation has a point for each worker. It may leave the box, which is faster."""
     import cma
 
+    # Without bounds this archive has no use, and it takes half of the time.
+    cma.evolution_strategy.archive_sent_solutions = False
+
     def solve(team: Team) -> None:
         options = cma_options(run) | {"popsize": run.workers, "bounds": [None, None]}
         solver = cma.CMAEvolutionStrategy(run.start(), 0.4 * run.problem.half_width, options)
