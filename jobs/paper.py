@@ -27,7 +27,7 @@ FIGURES = {
     "both-best-sigma2": ("sigma1", "Both terms, at the best \u03c3\u2082"),
     "both-best-sigma1": ("sigma2", "Both terms, at the best \u03c3\u2081"),
 }
-EXPERIMENTS = ["table1", "table2", "table2-shifted", *FIGURES]
+EXPERIMENTS = ["table1", "table2", "table2-shifted", "table2-pipeline", *FIGURES]
 
 Row = dict[str, str]
 
@@ -68,9 +68,11 @@ class Experiments:
         """Runs or completes a study, and returns its runs."""
         print(f"{name}:", file=sys.stderr, flush=True)
         file, table = self.folder / f"{name}.h5", self.folder / f"{name}.csv"
-        options: list[object] = ["--config", DATA / f"{name.removesuffix('-shifted')}.ini"]
+        config = name.removesuffix("-shifted").removesuffix("-pipeline")
+        options: list[object] = ["--config", DATA / f"{config}.ini"]
         options += ["--csv", table, "--overwrite"]
         options += ["--shift", 0.6] if name.endswith("-shifted") else []
+        options += ["--pipeline"] if name.endswith("-pipeline") else []
         options += ["--runs", runs] if runs else []
         start = ["resume", file] if file.exists() else ["study", "--output", file]
         self.call(*start, *options, launched=True)
@@ -141,6 +143,45 @@ def table2(runs: list[Row], is_shifted: bool) -> str:
     return "\n".join(tables)
 
 
+def change(plain: list[list[Row]], piped: list[list[Row]], column: str) -> tuple[float, float]:
+    """The mean over some settings of what --pipeline adds to a column, and 1.96 standard errors."""
+    gain = sum(mean(runs, column) for runs in piped) - sum(mean(runs, column) for runs in plain)
+    variance = sum(
+        statistics.pvariance([float(run[column]) for run in runs]) / max(len(runs) - 1, 1)
+        for runs in [*plain, *piped]
+    )
+    return gain / len(plain), 1.96 * variance**0.5 / len(plain)
+
+
+def pipeline_table(plain: list[Row], piped: list[Row]) -> str:
+    published = read_rows(DATA / "published-table2.csv")
+    keys = ["function", "reduction"]
+
+    def cells(settings: list[Row], in_full: bool) -> list[str]:
+        sides = [[matching(runs, paper, keys) for paper in settings] for runs in (plain, piped)]
+        rates, steps = (
+            [statistics.fmean(mean(runs, column) for runs in side) for side in sides]
+            for column in ("success_scaled", "steps")
+        )
+        success = f"{100 * rates[0]:.0f} / {100 * rates[1]:.0f}"
+        if in_full:
+            gain, margin = change(sides[0], sides[1], "success_scaled")
+            success = f"{100 * rates[0]:.1f}, {100 * gain:+.1f} \u00b1 {100 * margin:.1f}"
+        gain, margin = change(sides[0], sides[1], "steps")
+        return [success, f"{100 * gain / steps[0]:+.1f} \u00b1 {100 * margin / steps[0]:.1f}"]
+
+    halves = [[row for row in published if row["reduction"] == mu] for mu in ("0.1", "0.03")]
+    rows = [
+        [pair[0]["function"], *cells([pair[0]], False), *cells([pair[1]], False)]
+        for pair in zip(*halves)
+    ]
+    rows.append(["**All**", *cells(halves[0], True), *cells(halves[1], True)])
+    headings = ["Function", "Success %, \u03bc = 0.1", "Steps, % more"]
+    headings += ["Success %, \u03bc = 0.03", "Steps, % more"]
+    counts = f"{len(plain) // len(published)} / {len(piped) // len(published)} runs"
+    return markdown(f"Table 2 without / with --pipeline, {counts}", headings, rows)
+
+
 def parse_arguments() -> argparse.Namespace:
     # ROOT is a checkout, or share/kbo of an installation.
     nearby = [
@@ -178,7 +219,12 @@ def main() -> None:
         if name in FIGURES:
             experiments.figure(name)
             continue
-        table = experiments.table1(runs) if name == "table1" else table2(runs, "shifted" in name)
+        if name == "table1":
+            table = experiments.table1(runs)
+        elif name == "table2-pipeline":
+            table = pipeline_table(experiments.study("table2", arguments.runs), runs)
+        else:
+            table = table2(runs, "shifted" in name)
         (folder / f"{name}.md").write_text(table, encoding="utf-8")
         print(table)
     print(f"The results are in {folder}", file=sys.stderr)

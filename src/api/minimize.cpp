@@ -13,6 +13,7 @@ class ObserverMonitor : public Monitor {
   ObserverMonitor(const Observer& observer, bool maximizes, const Communicator& ranks)
       : observer_(&observer), sign_(maximizes ? -1.0 : 1.0), ranks_(&ranks) {}
 
+  [[nodiscard]] bool looks_at(std::int64_t /*step*/) const override { return true; }
   void notify_closing(const Loop& loop, Requests& agreed) override { notify(loop, agreed); }
 
   void notify(const Loop& loop, Requests& agreed) override {

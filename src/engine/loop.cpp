@@ -18,24 +18,6 @@ namespace {
 /// A run gives up when this many evaluations have all failed.
 constexpr std::int64_t kMostFailuresAtStart = 1000;
 
-/// What a step's first collective carries.
-struct Agreement {
-  Tally tally;
-  LowestTwo lowest;
-  Timing timing;
-  Requests requests;
-  int faulty_rank;
-
-  void merge(const Agreement& other) {
-    tally.merge(other.tally);
-    lowest.merge(other.lowest);
-    timing = {timing.evaluations + other.timing.evaluations,
-              timing.nanoseconds + other.timing.nanoseconds};
-    requests.merge(other.requests);
-    faulty_rank = std::min(faulty_rank, other.faulty_rank);
-  }
-};
-
 }  // namespace
 
 Loop::Loop(const Problem& problem, Sequence sequence, Executor& executor, Communicator ranks,
@@ -162,23 +144,33 @@ void Loop::hear() {
   if (context != nullptr) context->wake_parents();
 }
 
-/// The step's first collective. For a swarm that is divided, it also merges the ranks' tallies.
-LowestTwo Loop::agree(const LowestTwo& lowest) {
+Agreement Loop::own_agreement(const LowestTwo& lowest) {
+  Agreement own{evaluator_.tally(),
+                lowest,
+                executor_->take_timing(),
+                {},
+                fault_->occurred() ? ranks_.rank() : Fault::kNone};
+  for (Monitor* monitor : monitors_) monitor->poll(own.requests);
+  return own;
+}
+
+/// Takes what all ranks have merged. For a swarm that is divided, that includes their tallies.
+void Loop::adopt(const Agreement& agreement) {
   has_agreed_ = true;
-  Agreement agreement{evaluator_.tally(),
-                      lowest,
-                      executor_->take_timing(),
-                      {},
-                      fault_->occurred() ? ranks_.rank() : Fault::kNone};
-  for (Monitor* monitor : monitors_) monitor->poll(agreement.requests);
-  agreement = ranks_.merged(agreement);
   if (agreement.faulty_rank != Fault::kNone) fault_->raise(ranks_, agreement.faulty_rank);
   executor_->learn(agreement.timing);
-  agreed_ = agreement.requests;
+  postponed_.merge(agreement.requests);
+  agreed_ = is_behind_ ? Requests() : std::exchange(postponed_, {});
   // Ranks that each run the whole method have each counted everything.
-  if (parts_[current_].setup.ranks.size() == 1) return lowest;
-  evaluator_.tally() = agreement.tally;
-  return agreement.lowest;
+  if (parts_[current_].setup.ranks.size() > 1) evaluator_.tally() = agreement.tally;
+}
+
+/// The step's first collective.
+LowestTwo Loop::agree(const LowestTwo& lowest) {
+  Agreement agreement = own_agreement(lowest);
+  ranks_.merge(std::span(&agreement, 1));
+  adopt(agreement);
+  return parts_[current_].setup.ranks.size() > 1 ? agreement.lowest : lowest;
 }
 
 /// A step of the run: one of the method's own, or one batch of a child of it.
@@ -204,6 +196,7 @@ void Loop::end_step(bool has_more) {
   if (now_.counters.step > stored_step_) {
     for (Monitor* monitor : monitors_) monitor->notify(*this, agreed_);
   }
+  if (is_behind_) return;
   has_more ? decide_whether_to_stop() : stop(StopReason::complete);
 }
 
@@ -218,6 +211,7 @@ void Loop::note_search_step() {
   now_.distinct_points += tally.new_points;
   now_.idle_points = tally.counted.evaluations > 0 ? 0 : now_.idle_points + figures.points;
   now_.outage.note_step(tally);
+  now_.best_before = now_.best.score;
   count_tally();
   if (counters.evaluations >= kMostFailuresAtStart && !now_.best.score.has_value() &&
       counters.failed_evaluations == counters.evaluations) {
@@ -321,8 +315,9 @@ void Loop::begin_next_part() {
   const bool skips_the_rest = is_abandoned_ || (goes_on_later_ && goes_on_later_(reason_));
   const std::int64_t evaluations = now_.counters.evaluations + after_last_step_.evaluations;
   if (is_searching()) {
-    if (reason_ == StopReason::max_evaluations && has_reached_target())
-      reason_ = StopReason::target;
+    const bool is_at_limit =
+        reason_ == StopReason::max_evaluations || reason_ == StopReason::max_steps;
+    if (is_at_limit && reaches_target(best().score)) reason_ = StopReason::target;
     check_has_value();
     has_diverged_ = reason_ == StopReason::diverged || search().has_diverged();
     search_end_key_ = next_key_;

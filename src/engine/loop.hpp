@@ -130,6 +130,8 @@ class Loop {
 
     Counters counters{.step = -1};
     Incumbent best;
+    /// Its score before the latest step.
+    Score best_before;
     std::int64_t particle_count = 0;
     /// The different points so far, if the cache remembers them.
     std::int64_t distinct_points = 0;
@@ -168,6 +170,8 @@ class Loop {
   void hear_at_once();
   void hear();
   BatchRef take_oldest();
+  Agreement own_agreement(const LowestTwo& lowest);
+  void adopt(const Agreement& agreement);
   LowestTwo agree(const LowestTwo& lowest);
   void end_step(bool has_more);
   void note_search_step();
@@ -181,7 +185,7 @@ class Loop {
 
   // loop_outcome.cpp
   [[nodiscard]] std::optional<StopReason> reason_to_stop() const;
-  [[nodiscard]] bool has_reached_target() const;
+  [[nodiscard]] bool reaches_target(const Score& score) const;
   [[nodiscard]] std::string failure_cause(bool wants_latest) const;
   void check_has_value();
 
@@ -232,6 +236,9 @@ class Loop {
   bool has_diverged_ = false;
   StopReason reason_ = StopReason::observer;
   Requests agreed_;
+  /// The search has already evaluated its next step, so requests wait until that has been counted.
+  bool is_behind_ = false;
+  Requests postponed_;
   Stopwatch clock_;
   double earlier_seconds_ = 0.0;
   RowSum best_row_;

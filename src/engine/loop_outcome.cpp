@@ -57,7 +57,11 @@ std::optional<StopReason> Loop::reason_to_stop() const {
   const Settings& settings = setup().settings;
   const Counters& counters = now_.counters;
   if (counters.step < 0) return std::nullopt;
-  if (has_reached_target()) return StopReason::target;
+  // A pipelined swarm may have taken the next step before it hears of the target, so it always
+  // does.
+  if (reaches_target(settings.pipeline ? now_.best_before : best().score)) {
+    return StopReason::target;
+  }
   const std::optional<StopReason> own = search().reason_to_stop();
   if (setup().size && now_.distinct_points >= *setup().size &&
       (!judges_its_result_ || own == StopReason::stalled)) {
@@ -77,10 +81,9 @@ std::optional<StopReason> Loop::reason_to_stop() const {
   return agreed_.reason_to_stop();
 }
 
-bool Loop::has_reached_target() const {
+bool Loop::reaches_target(const Score& score) const {
   const auto& target = setup().settings.target;
   if (!target || judges_its_result_) return false;
-  const Score& score = best().score;
   return score.is_feasible() && score.energy <= evaluator_.scorer().value_of(*target);
 }
 

@@ -29,6 +29,10 @@ void Loop::Position::state(const Fields& fields) {
 void Loop::snapshot_state(const Fields& fields) {
   const Fields snapshot = fields.group("snapshot");
   now_.state(snapshot);
+  if (setup().settings.pipeline) {
+    snapshot("energy_before", now_.best_before.energy);
+    snapshot("violation_before", now_.best_before.violation);
+  }
   snapshot("next_key", is_searching() ? next_key_ : search_end_key_);
   for (const auto& observer : observers_) observer->state(snapshot);
   if (must_take_over_) return;

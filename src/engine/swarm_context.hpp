@@ -6,9 +6,15 @@
 #include "engine/context.hpp"
 #include "engine/observers/step_recorder.hpp"
 #include "engine/pending_batch.hpp"
+#include "engine/requests.hpp"
+#include "engine/tally.hpp"
+#include "parallel/fault.hpp"
 #include "parallel/row_sum.hpp"
 
 namespace kbo {
+
+class ByteReader;
+class ByteWriter;
 
 /// The two lowest of the cells' lowest energies.
 struct LowestTwo {
@@ -19,6 +25,30 @@ struct LowestTwo {
     second = std::min({second, other.second, std::max(first, other.first)});
     first = std::min(first, other.first);
   }
+};
+
+/// What a step's first collective carries.
+struct Agreement {
+  void merge(const Agreement& other);
+
+  Tally tally{};
+  LowestTwo lowest{};
+  Timing timing{};
+  Requests requests{};
+  int faulty_rank = Fault::kNone;
+};
+
+/// The engine's figures of one step, for a method that carries them in a reduction of its own.
+struct StepAccount {
+  [[nodiscard]] std::size_t most_bytes() const;
+  void write(ByteWriter& out) const;
+  void merge(ByteReader& in);
+
+  Agreement agreement{};
+  /// Set if the tally has improved.
+  Incumbent best{};
+  /// The most numbers in that.
+  std::size_t best_size = 0;
 };
 
 /// What a method needs besides its Context if it divides its points among the ranks. Each rank
@@ -44,6 +74,18 @@ class SwarmContext {
   LowestTwo agree(const LowestTwo& own);
   /// Completes the sums, and may append one of its own.
   void combine(std::vector<RowSum*>& sums);
+
+  // In place of those two, a method may merge the ranks' accounts itself. While they travel, it may
+  // run ahead: evaluate the next step, and keep that step's account until the engine comes to it.
+
+  /// This rank's evaluations since the last call, and its requests.
+  StepAccount take_account();
+  /// Whether the engine is sure neither to stop nor to look at the particles after the step under
+  /// way, and the next step never suspends. `points` are those of both steps. The same on all
+  /// ranks.
+  [[nodiscard]] bool may_run_ahead(std::int64_t points) const;
+  /// Collective: ends the step with the merged account.
+  void settle(StepAccount& account, bool has_run_ahead);
 
   /// Whether anyone will read the step's `squared_distances`.
   [[nodiscard]] bool keeps_history() const;

@@ -120,27 +120,38 @@ HWY_INLINE Doubles power_of(Doubles x, Doubles y) {
 /// Highway's own limit for its sine and cosine.
 HWY_INLINE Mask is_small_angle(Doubles x) { return hn::Abs(x) < splat(39000.0); }
 
-// The two stages of Highway's Sin and Cos: to an angle within a quarter turn of zero whose sine is
-// the answer, and then that sine.
-using Waves = hn::impl::CosSinImpl<double>;
+// The two stages of Highway's Sin and Cos, with their bits: to an angle within a quarter turn of
+// zero whose sine is the answer, and then that sine. The first does without Highway's conversions
+// to integers and back.
+
+/// size - halves pi, with pi in four parts.
+HWY_INLINE Doubles less_half_turns(Doubles size, Doubles halves) {
+  size = hn::MulAdd(halves, splat(-3.1415926218032836914), size);
+  size = hn::MulAdd(halves, splat(-3.1786509424591713469e-8), size);
+  size = hn::MulAdd(halves, splat(-1.2246467864107188502e-16), size);
+  return hn::MulAdd(halves, splat(-1.2736634327021899816e-24), size);
+}
+
+/// The lowest bit of a number, in the place of the sign. From 2^52 on, that is its parity.
+HWY_INLINE Doubles lowest_bit_as_sign(Doubles x) {
+  return hn::BitCast(f64, hn::ShiftLeft<63>(hn::BitCast(u64, x)));
+}
 
 HWY_INLINE Doubles reduce_for_sin(Doubles x) {
   const Doubles size = hn::Abs(x);
-  const auto halves =
-      Waves().ToInt32(f64, hn::MulAdd(size, splat(std::numbers::inv_pi), splat(0.5)));
-  return hn::Xor(Waves().SinReduce(f64, size, halves),
-                 hn::Xor(Waves().SinSignFromQuadrant(f64, halves), hn::Xor(size, x)));
+  const Doubles halves = hn::Floor(hn::MulAdd(size, splat(std::numbers::inv_pi), splat(0.5)));
+  return hn::Xor(less_half_turns(size, halves),
+                 hn::Xor(lowest_bit_as_sign(halves + splat(0x1p52)), hn::Xor(size, x)));
 }
 
 HWY_INLINE Doubles reduce_for_cos(Doubles x) {
   const Doubles size = hn::Abs(x);
-  const auto halves = Waves().ToInt32(f64, size * splat(std::numbers::inv_pi));
-  const auto quarters = halves + halves + hn::Set(hn::DFromV<decltype(halves + halves)>(), 1);
-  return hn::Xor(Waves().CosReduce(f64, size, quarters),
-                 Waves().CosSignFromQuadrant(f64, quarters));
+  const Doubles halves = hn::Floor(size * splat(std::numbers::inv_pi));
+  return hn::Xor(less_half_turns(size, halves + splat(0.5)),
+                 lowest_bit_as_sign(halves + splat(0x1p52 + 1)));
 }
 
-HWY_INLINE Doubles sin_of_reduced(Doubles x) { return Waves().Poly(f64, x); }
+HWY_INLINE Doubles sin_of_reduced(Doubles x) { return hn::impl::CosSinImpl<double>().Poly(f64, x); }
 
 HWY_INLINE Doubles sin_of(Doubles x) {
   return mended(sin_of_reduced(reduce_for_sin(x)), is_small_angle(x), x, x,

@@ -74,13 +74,6 @@ HWY_INLINE void spread(const Instruction& instruction, const Frame& frame) {
   for (std::size_t i = 0; i < length; ++i) hn::Store(splat(values[i]), f64, result + i * kWidest);
 }
 
-#define KBO_ARITHMETIC(CASE)        \
-  CASE(add, a + b);                 \
-  CASE(subtract, a - b);            \
-  CASE(multiply, (a * b));          \
-  CASE(product_plus, (a * b) + c);  \
-  CASE(product_minus, (a * b) - c); \
-  CASE(minus_product, c - (a * b))
 #define KBO_VECTOR(name, value)                                                      \
   case Operation::name:                                                              \
     return map(instruction, frame,                                                   \
@@ -105,7 +98,12 @@ HWY_NOINLINE void execute(const Instruction& instruction, const Frame& frame) {
     KBO_VECTOR(cos, cos_of(a));
     KBO_VECTOR(atan, atan_of(a));
     KBO_VECTOR(tanh, tanh_of(a));
-    KBO_ARITHMETIC(KBO_VECTOR);
+    KBO_VECTOR(add, a + b);
+    KBO_VECTOR(subtract, a - b);
+    KBO_VECTOR(multiply, (a * b));
+    KBO_VECTOR(product_plus, (a * b) + c);
+    KBO_VECTOR(product_minus, (a * b) - c);
+    KBO_VECTOR(minus_product, c - (a * b));
     KBO_VECTOR(divide, a / b);
     KBO_VECTOR(power, power_of(a, b));
     KBO_VECTOR(min, unless_nan(b, hn::IfThenElse(b < a, b, a)));
@@ -148,76 +146,11 @@ HWY_NOINLINE void execute(const Instruction& instruction, const Frame& frame) {
   }
 }
 
-// A cell's points are one short line, on which setting out costs more than the commonest
-// operations. These do without the loop over lines.
-constexpr std::size_t kShortLine = 64;
-
-template <class Function>
-HWY_INLINE bool map_short(const Instruction& instruction, const Frame& frame, Function function) {
-  Cursor a(frame, instruction.operands[0]);
-  Cursor b(frame, instruction.operands[1]);
-  Cursor c(frame, instruction.operands[2]);
-  double* result = frame.at(instruction.result);
-  const double* end = result + frame.length;
-  do {
-#pragma GCC unroll 4
-    for (std::size_t i = 0; i < kWidest; i += kLanes, result += kLanes) {
-      hn::Store(function(a.read(), b.read(), c.read()), f64, result);
-    }
-  } while (result < end);
-  return true;
-}
-
-/// A sine or cosine in two passes, whose chains are short enough for the processor to overlap.
-/// Does nothing, and returns false, if some lane needs the C library.
-template <Doubles (*Reduce)(Doubles)>
-HWY_NOINLINE bool map_short_wave(const Instruction& instruction, const Frame& frame) {
-  HWY_ALIGN std::array<double, kShortLine> reduced;
-  const std::size_t length = frame.length;
-  Cursor angles(frame, instruction.operands[0]);
-  Mask are_small = is_small_angle(hn::Zero(f64));
-  for (std::size_t i = 0; i < length; i += kLanes) {
-    const Doubles angle = angles.read();
-    are_small = hn::And(are_small, is_small_angle(angle));
-    hn::Store(Reduce(angle), f64, &reduced[i]);
-  }
-  if (!hn::AllTrue(f64, are_small)) return false;
-  double* result = frame.at(instruction.result);
-  for (std::size_t i = 0; i < length; i += kLanes) {
-    hn::Store(sin_of_reduced(hn::Load(f64, &reduced[i])), f64, result + i);
-  }
-  return true;
-}
-
-#define KBO_SHORT(name, value)                                            \
-  case Operation::name:                                                   \
-    return map_short(instruction, frame,                                  \
-                     [](Doubles a, Doubles b, [[maybe_unused]] Doubles c) \
-                         KBO_INLINE { return value; })
-
-/// Returns whether it has done the work.
-HWY_INLINE bool execute_short(const Instruction& instruction, const Frame& frame) {
-  switch (instruction.operation) {
-    KBO_ARITHMETIC(KBO_SHORT);
-    case Operation::sin:
-      return kHasFma && map_short_wave<reduce_for_sin>(instruction, frame);
-    case Operation::cos:
-      return kHasFma && map_short_wave<reduce_for_cos>(instruction, frame);
-    default:
-      return false;
-  }
-}
-
-#undef KBO_ARITHMETIC
 #undef KBO_VECTOR
 #undef KBO_SCALAR
-#undef KBO_SHORT
 
 void run_kernel(std::span<const Instruction> instructions, const Frame& frame) {
-  const bool is_short = frame.lines == 1 && frame.length <= kShortLine;
-  for (const Instruction& instruction : instructions) {
-    if (!is_short || !execute_short(instruction, frame)) execute(instruction, frame);
-  }
+  for (const Instruction& instruction : instructions) execute(instruction, frame);
 }
 
 void squares_kernel(const Frame& frame, Place residuals, double* sums) {

@@ -6,6 +6,8 @@
 #include <cmath>
 #include <utility>
 
+#include "formula/accumulator.hpp"
+
 namespace kbo {
 namespace {
 
@@ -20,6 +22,7 @@ class FormulaObjective : public Objective {
  public:
   FormulaObjective(Program program, Simd simd)
       : program_(std::move(program)),
+        per_point_(program_),
         simd_(simd),
         point_slots_(program_.point_slots * kChunk),
         spread_slots_(program_.spread_slots * kChunk * kWidest) {
@@ -32,7 +35,7 @@ class FormulaObjective : public Objective {
     for (std::size_t first = 0; first < points.count; first += kChunk) {
       frame_[Space::coordinate] = {points.data + first, points.stride, 0, 1};
       frame_.length = std::min(kChunk, points.count - first);
-      run_instructions(simd_, program_.per_point, frame_);
+      per_point_.run(simd_, frame_);
       conclude(frame_, {outputs.data + first, outputs.dim, frame_.length, outputs.stride});
     }
   }
@@ -55,6 +58,7 @@ class FormulaObjective : public Objective {
 
  private:
   Program program_;
+  AccumulatorCode per_point_;
   Simd simd_;
   AlignedVector<double> point_slots_;
   AlignedVector<double> spread_slots_;

@@ -107,6 +107,56 @@ TEST(Ranks, MoreRanksThanParticlesGiveTheSerialBits) {
   EXPECT_EQ(run.swarm.particles(), 3);
 }
 
+TEST(Ranks, CellsLargerThanAMessageGiveTheSerialBits) {
+  expect_serial_bits({.particles = 9000, .cell_size = 3000, .exchange_every = 2, .steps = 4});
+}
+
+TEST(Ranks, PipelineGivesTheSerialBits) {
+  for (const double alpha : {5e6, 20.0, 0.0}) {
+    expect_serial_bits({.particles = 700, .alpha = alpha, .steps = 25, .pipeline = true});
+  }
+  expect_serial_bits({.particles = 1000,
+                      .epsilon = 0.1,
+                      .sigma2 = 0.5,
+                      .reduction = 0.5,
+                      .reduction_every = 3,
+                      .exchange_every = 2,
+                      .steps = 30,
+                      .memory = true,
+                      .alpha_ess = 0.2,
+                      .pipeline = true});
+}
+
+TEST(Ranks, PipelineStopsWhereItDoesAlone) {
+  const auto reason = [](Settings settings) {
+    settings.particles = 200;
+    settings.pipeline = true;
+    return expect_serial_bits(settings).outcome.stop_reason;
+  };
+
+  EXPECT_EQ(reason({.target = 9.0}), StopReason::target);
+  EXPECT_EQ(reason({.max_evaluations = 2500}), StopReason::max_evaluations);
+  EXPECT_EQ(reason({.stall_steps = 4}), StopReason::stalled);
+}
+
+TEST(Ranks, PipelineEvaluatesTheNextStepWhileItsReductionTravels) {
+  std::int64_t calls = 0;
+  PointObjective objective([&](const std::vector<double>& x) {
+    ++calls;
+    return squared_norm(x);
+  });
+  std::vector<std::int64_t> steps_ahead;
+
+  solve_and_watch(objective, Box::cube(2, 0.0, 1.0),
+                  {.method = Method::nanbu, .particles = 640, .steps = 4, .pipeline = true},
+                  world(), [&](const Loop& loop) {
+                    steps_ahead.push_back((world().sum(calls) - loop.counters().evaluations) / 640);
+                  });
+
+  const std::int64_t ahead = world().size() > 1 ? 1 : 0;
+  EXPECT_EQ(steps_ahead, (std::vector<std::int64_t>{0, ahead, ahead, ahead, 0}));
+}
+
 TEST(Ranks, ExchangeKeepsEveryParticleAndHasFewPartners) {
   const Swarm swarm(2000, 8, {1}, world());
   for (const Cell& cell : swarm.cells)
@@ -148,7 +198,9 @@ TEST(Ranks, OrdinaryStepTakesTwoCollectives) {
 }
 
 TEST(Ranks, ExceptionOnOneRankReachesAll) {
-  for (const int culprit : {0, world().size() - 1}) {
+  const int last = world().size() - 1;
+  for (const auto& [rank, pipeline] : {std::pair(0, false), {last, false}, {last, true}}) {
+    const int culprit = rank;
     int calls = 0;
     PointObjective objective([&](const std::vector<double>& x) {
       if (world().rank() == culprit && ++calls == 300) throw std::runtime_error("out of fuel");
@@ -157,7 +209,8 @@ TEST(Ranks, ExceptionOnOneRankReachesAll) {
     std::string message;
 
     try {
-      solve(objective, Box::cube(2, 0.0, 1.0), {.method = Method::nanbu}, world());
+      solve(objective, Box::cube(2, 0.0, 1.0), {.method = Method::nanbu, .pipeline = pipeline},
+            world());
     } catch (const std::runtime_error& error) {
       message = error.what();
     }

@@ -255,6 +255,28 @@ TEST(ExactSum, IgnoresOrderAndGrouping) {
   for (const double column : columns.total()) EXPECT_EQ(column, one_by_one.value());
 }
 
+TEST(ExactSum, RoundsAsOneAdditionDoes) {
+  Draws draws({2, Purpose::start});
+  for (int trial = 0; trial < 20000; ++trial) {
+    // Terms this close in size lose no bits before they are added.
+    const int size = static_cast<int>(draws.below(2000)) - 1000;
+    const auto term = [&] {
+      const double sign = draws.below(2) == 0 ? 1.0 : -1.0;
+      return sign * std::ldexp(1 + draws.uniform(), size + static_cast<int>(draws.below(11)));
+    };
+    const double a = term();
+    const double b = term();
+    RowSum sum;
+    sum.reset(1);
+    sum.add(std::array{a});
+    sum.add(std::array{b});
+
+    sum.combine({});
+
+    ASSERT_EQ(sum.total()[0], a + b);
+  }
+}
+
 TEST(Thinning, EveryParticleIsEquallyLikelyToSurvive) {
   constexpr int kTrials = 3000;
   std::array<int, 23> survivals{};

@@ -328,6 +328,13 @@ void Run::poll(Requests& own) {
   // Work in the background can be dropped at any moment, so it needs no time for another step.
   own.out_of_time |= !works_in_background_ && by_steps.out_of_time;
   own.out_of_time |= job_->deadline().is_within(seconds_for_closing_methods(), seconds_to_leave());
+  if (!settings_.pipeline) return;
+  // The ranks take one more step while this request travels.
+  const Counters& spent = loop_->counters();
+  const double step =
+      spent.seconds / static_cast<double>(std::max<std::int64_t>(spent.step + 1, 1));
+  own.out_of_time |=
+      !works_in_background_ && job_->deadline().is_within(2 * step, seconds_to_leave());
 }
 
 void Run::notify(const Loop& /*loop*/, Requests& agreed) {
@@ -335,6 +342,8 @@ void Run::notify(const Loop& /*loop*/, Requests& agreed) {
   pass_on_warnings();
   files_->note_step(agreed, warnings_);
 }
+
+bool Run::looks_at(std::int64_t step) const { return files_ && files_->are_due_at(step); }
 
 void Run::store(const Outcome& outcome) {
   with_loop([&] {

@@ -87,6 +87,7 @@ class Run : private Monitor {
 
   void poll(Requests& own) override;
   void notify(const Loop& loop, Requests& agreed) override;
+  [[nodiscard]] bool looks_at(std::int64_t step) const override;
 
   const Problem* problem_;
   Communicator ranks_;

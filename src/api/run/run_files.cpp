@@ -184,6 +184,10 @@ void RunFiles::begin(const Warnings& warnings) {
   if (is_new_ || ledger_) write_checkpoint(warnings);
 }
 
+bool RunFiles::are_due_at(std::int64_t step) const {
+  return (trajectory_ && trajectory_->is_due(step)) || job_->needs_checkpoint(step, {});
+}
+
 void RunFiles::note_step(const Requests& agreed, const Warnings& warnings) {
   // A resume holds in memory what the ledger has beyond the checkpoint.
   constexpr std::int64_t kMostNumbersBeyondCheckpoint = std::int64_t{1} << 24;

@@ -53,6 +53,8 @@ class RunFiles {
 
   /// Before the first evaluation, so that a kill at any instant leaves something to resume.
   void begin(const Warnings& warnings);
+  /// Whether a frame or a checkpoint is planned after this step.
+  [[nodiscard]] bool are_due_at(std::int64_t step) const;
   void note_step(const Requests& agreed, const Warnings& warnings);
   void write_checkpoint(const Warnings& warnings);
   /// A paused run only gets its CSV files.

@@ -4,10 +4,10 @@
 #include <array>
 #include <mutex>
 #include <utility>
-#include <vector>
 
 #include "kbo/error.hpp"
 #include "parallel/native.hpp"
+#include "parallel/transfer.hpp"
 
 namespace kbo {
 namespace {
@@ -166,26 +166,12 @@ std::string Communicator::broadcast(std::string text, int root) const {
 
 void Communicator::transfer(std::span<const Message> sends,
                             std::span<const Message> receives) const {
-  std::vector<MPI_Request> requests;
+  Transfer all(*this, Transfer::Tag::numbers);
   for (const Message& message : receives) {
-    for_each_piece(message.numbers, [&](double* data, int count) {
-      check_mpi(MPI_Irecv(data, count, MPI_DOUBLE, message.rank, 0, handle_->comm,
-                          &requests.emplace_back()),
-                "MPI_Irecv");
-    });
+    all.receive(message.rank, std::as_writable_bytes(message.numbers));
   }
-  for (const Message& message : sends) {
-    for_each_piece(message.numbers, [&](double* data, int count) {
-      check_mpi(MPI_Isend(data, count, MPI_DOUBLE, message.rank, 0, handle_->comm,
-                          &requests.emplace_back()),
-                "MPI_Isend");
-      handle_->traffic.messages += 1;
-      handle_->traffic.message_bytes += std::int64_t{count} * std::int64_t{sizeof(double)};
-    });
-  }
-  if (requests.empty()) return;
-  check_mpi(MPI_Waitall(static_cast<int>(requests.size()), requests.data(), MPI_STATUSES_IGNORE),
-            "MPI_Waitall");
+  for (const Message& message : sends) all.send(message.rank, std::as_bytes(message.numbers));
+  all.wait();
 }
 
 Communicator Communicator::split(int colour) const {

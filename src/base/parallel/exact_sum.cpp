@@ -79,7 +79,20 @@ namespace kbo {
 double ExactSum::value() const {
   __int128_t whole = 0;
   for (const std::int64_t digit : digits_) whole = whole * (__int128_t{1} << 32) + digit;
-  return std::ldexp(static_cast<double>(whole), static_cast<int>(32 * (top_ - 2) - 1074));
+  const auto exponent = static_cast<int>(32 * (top_ - 2) - 1074);
+  const auto size = static_cast<__uint128_t>(whole < 0 ? -whole : whole);
+  const auto high = static_cast<std::uint64_t>(size >> 64);
+  constexpr int kOrdinary = 900;
+  if (high == 0 || std::abs(exponent) > kOrdinary) {
+    return std::ldexp(static_cast<double>(whole), exponent);
+  }
+  // Those two library calls are slow. The top 62 bits round as the whole does,
+  // if the lowest of them tells whether any were dropped.
+  const int dropped = static_cast<int>(std::bit_width(high)) + 2;
+  const auto top =
+      static_cast<std::int64_t>(size >> dropped) | (size << (128 - dropped) != 0 ? 1 : 0);
+  const auto scale = std::bit_cast<double>(std::int64_t{1023 + exponent + dropped} << 52);
+  return static_cast<double>(whole < 0 ? -top : top) * scale;
 }
 
 void add_rows(const Block& rows, ExactSum* sums) {

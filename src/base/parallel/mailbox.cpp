@@ -8,7 +8,7 @@
 namespace kbo {
 namespace {
 
-/// Communicator::transfer uses 0.
+/// Apart from the tags of a Transfer.
 constexpr int kLetterTag = 77;
 
 }  // namespace

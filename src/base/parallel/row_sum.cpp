@@ -48,8 +48,17 @@ void RowSum::combine(const Communicator& ranks, std::span<RowSum* const> sums) {
       std::copy_n(sum->rows_.begin(), sum->total_.size(), sum->total_.begin());
       continue;
     }
-    sum->add_waiting_rows();
-    for (std::size_t i = 0; i < sum->total_.size(); ++i) sum->total_[i] = sum->exact_[i].value();
+    // Setting out the vector code would take longer than adding a few numbers.
+    constexpr std::size_t kFewNumbers = 16;
+    if (sum->waiting_ * sum->total_.size() > kFewNumbers || !sum->exact_.empty()) {
+      sum->add_waiting_rows();
+    }
+    const Block rows = sum->waiting();
+    for (std::size_t i = 0; i < rows.count; ++i) {
+      ExactSum column = sum->exact_.empty() ? ExactSum() : sum->exact_[i];
+      for (std::size_t k = 0; k < rows.dim; ++k) column.add(rows.row(k)[i]);
+      sum->total_[i] = column.value();
+    }
   }
 }
 

@@ -1,5 +1,6 @@
 #pragma once
 
+#include <cstdint>
 #include <vector>
 
 #include "engine/requests.hpp"
@@ -27,7 +28,11 @@ class Monitor {
   /// and may throw only on all ranks.
   virtual void notify(const Loop& /*loop*/, Requests& /*agreed*/) {}
 
-  /// Likewise after each step of a closing method but its last.
+  /// Whether notify() may read the particles, store the run or add a request after this step. If
+  /// not, a pipelined swarm may be a step further by then. It must be the same on all ranks.
+  [[nodiscard]] virtual bool looks_at(std::int64_t /*step*/) const { return false; }
+
+  /// Like notify(), after each step of a closing method but its last.
   virtual void notify_closing(const Loop& /*loop*/, Requests& /*agreed*/) {}
 
   /// Called many times a second while workers run in the background.

@@ -16,6 +16,22 @@ double lowest_energy(std::span<const Cell> cells, Simd simd) {
   return lowest;
 }
 
+void weigh_particles(Simd simd, const Cell& cell, double alpha, double lowest,
+                     AlignedVector<double>& weights) {
+  weights.resize(cell.stride());
+  if (std::isinf(lowest)) {
+    std::fill(std::fill_n(weights.begin(), cell.count(), 1.0), weights.end(), 0.0);
+  } else {
+    exponential_weights(simd, cell.shown_energies(), cell.count(), alpha, lowest, weights.data());
+  }
+}
+
+void weighted_mean(std::span<const double> sums, const Domain& domain, std::span<double> point) {
+  for (std::size_t k = 0; k < point.size(); ++k) {
+    point[k] = std::clamp(sums[k] / sums.back(), domain.walls.lower[k], domain.walls.upper[k]);
+  }
+}
+
 void Consensus::reset(std::size_t dim) {
   partial_.resize(dim + 1);
   sums_.reset(dim + 1);
@@ -28,23 +44,9 @@ void Consensus::add(const Block& points, const double* weights) {
 
 void Consensus::add_exponential(std::span<const Cell> cells, double alpha, double lowest) {
   for (const Cell& cell : cells) {
-    weights_.resize(cell.stride());
-    if (std::isinf(lowest)) {
-      std::fill(std::fill_n(weights_.begin(), cell.count(), 1.0), weights_.end(), 0.0);
-    } else {
-      const double gap = row_minimum(simd_, cell.shown_energies(), cell.stride()) - lowest;
-      if (alpha * gap >= kNegligibleExponent) continue;
-      exponential_weights(simd_, cell.shown_energies(), cell.count(), alpha, lowest,
-                          weights_.data());
-    }
+    if (alpha * (lowest_energy({&cell, 1}, simd_) - lowest) >= kNegligibleExponent) continue;
+    weigh_particles(simd_, cell, alpha, lowest, weights_);
     add(cell.shown(), weights_.data());
-  }
-}
-
-void Consensus::read_point(const Domain& domain, std::span<double> point) const {
-  const std::span<const double> total = sums_.total();
-  for (std::size_t k = 0; k < point.size(); ++k) {
-    point[k] = std::clamp(total[k] / total.back(), domain.walls.lower[k], domain.walls.upper[k]);
   }
 }
 

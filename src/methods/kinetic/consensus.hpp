@@ -13,6 +13,14 @@ namespace kbo {
 /// The lowest energy in some cells; +inf if there are none.
 double lowest_energy(std::span<const Cell> cells, Simd simd);
 
+/// Sets a row to exp(-alpha (energy - lowest)), or to equal weights if `lowest` is +inf.
+void weigh_particles(Simd simd, const Cell& cell, double alpha, double lowest,
+                     AlignedVector<double>& weights);
+
+/// Divides d sums by the total weight that follows them. Rounding never takes the point outside the
+/// domain's walls.
+void weighted_mean(std::span<const double> sums, const Domain& domain, std::span<double> point);
+
 /// The weighted mean of the swarm: v_alpha = sum w x / sum w.
 ///
 /// Each rank adds its cells, all ranks combine `sums()`, and then `read_point` has the answer.
@@ -28,8 +36,9 @@ class Consensus {
   void add_exponential(std::span<const Cell> cells, double alpha, double lowest);
 
   [[nodiscard]] RowSum& sums() { return sums_; }
-  /// Rounding never takes the point outside the domain's walls.
-  void read_point(const Domain& domain, std::span<double> point) const;
+  void read_point(const Domain& domain, std::span<double> point) const {
+    weighted_mean(sums_.total(), domain, point);
+  }
 
  private:
   Simd simd_;

@@ -16,21 +16,18 @@ class Nanbu final : public SwarmSearch {
   [[nodiscard]] std::int64_t next_cost() const override { return swarm().particles(); }
 
  private:
-  void open_moves() override {
-    moved_cells_ = 0;
-    interaction_.expect(swarm().cells);
-  }
+  void open_moves() override { interaction_.expect(swarm().cells); }
+  [[nodiscard]] bool takes_cells_in_any_order() const override { return true; }
 
   // A cell at a time, so that its evaluation finds it still in L1.
   std::optional<PointBatch> next_move() override {
-    if (moved_cells_ == swarm().cells.size()) return std::nullopt;
-    const Cell& cell = swarm().cells[moved_cells_++];
-    interaction_.apply(cell, consensus(), step());
-    return batch_of(cell);
+    const Cell* cell = next_cell();
+    if (cell == nullptr) return std::nullopt;
+    interaction_.apply(*cell, consensus_for(*cell), step());
+    return batch_of(*cell);
   }
 
   Interaction interaction_;
-  std::size_t moved_cells_ = 0;
 };
 
 }  // namespace

@@ -21,18 +21,17 @@ class Relative final : public SwarmSearch {
   [[nodiscard]] std::int64_t next_cost() const override { return swarm().particles(); }
 
  private:
-  void open_moves() override {
-    moved_cells_ = 0;
-    mover_.scale_noise(schedule().noise_scale());
-  }
+  void open_moves() override { mover_.scale_noise(schedule().noise_scale()); }
+  [[nodiscard]] bool takes_cells_in_any_order() const override { return true; }
 
   std::optional<PointBatch> next_move() override {
-    if (moved_cells_ == swarm().cells.size()) return std::nullopt;
-    const Cell& cell = swarm().cells[moved_cells_++];
+    const Cell* next = next_cell();
+    if (next == nullptr) return std::nullopt;
+    const Cell& cell = *next;
     const Settings& settings = setup().settings;
     mover_.prepare(cell,
                    settings.method == Method::cbo ? nullptr : pairs_.draw_partners(cell, step()),
-                   settings.locality ? local_consensus(cell) : consensus().data(),
+                   settings.locality ? local_consensus(cell) : consensus_for(cell).data(),
                    settings.locality.has_value());
     pairs_.with_noise(cell, step(), mover_.needs_second_noise(),
                       [&](const NoiseRows& noise) { mover_.move(noise); });
@@ -44,8 +43,9 @@ class Relative final : public SwarmSearch {
     Block points = cell.shown();
     local_.resize(points.dim * points.stride);
     points.data = local_.data();
+    const std::span<const double> shared = consensus_for(cell);
     for (std::size_t k = 0; k < points.dim; ++k) {
-      std::fill_n(points.row(k), points.stride, consensus()[k]);
+      std::fill_n(points.row(k), points.stride, shared[k]);
     }
     localise(settings.simd, {cell, setup().domain, schedule().alpha(), *settings.locality},
              cell.shown(), 0, cell.count(), points);
@@ -55,7 +55,6 @@ class Relative final : public SwarmSearch {
   Interaction pairs_;
   ExtendedMover mover_;
   AlignedVector<double> local_;
-  std::size_t moved_cells_ = 0;
 };
 
 }  // namespace

@@ -17,30 +17,36 @@ class Supply {
  public:
   /// The cells that each step will ask for, in order.
   void expect(std::int64_t first_cell, std::int64_t end_cell) {
-    if (first_cell != next_.first_cell || end_cell != next_.end_cell) used_ = numbers_.size();
-    next_.first_cell = first_cell;
-    next_.end_cell = end_cell;
+    if (first_cell != held_.first_cell || end_cell != held_.end_cell) streams_ = 0;
+    held_.first_cell = first_cell;
+    held_.end_cell = end_cell;
   }
 
   [[nodiscard]] bool serves(std::size_t length) const {
-    return next_.first_cell < next_.end_cell && 2 * length <= kMostNumbers;
+    return cells() > 0 && 2 * length <= kMostNumbers;
   }
 
   /// `length` numbers, valid until the next call. fill(series, out) draws them.
   template <class Fill>
   const T* take(const Stream& stream, std::size_t length, Fill fill) {
-    if (used_ == numbers_.size() || length > next_.length || stream.cell != next_.stream.cell ||
-        stream.step != next_.stream.step) {
-      next_.stream = stream;
-      next_.length = length;
-      numbers_.resize(length *
-                      (serves(length) ? std::min(kMostStreams, kMostNumbers / length) : 1));
-      fill(next_, std::span(numbers_));
-      used_ = 0;
+    const std::int64_t place = (stream.step - held_.stream.step) * cells() +  //
+                               (stream.cell - held_.stream.cell);
+    if (length <= held_.length && place >= 0 && place < streams_) {
+      return &numbers_[static_cast<std::size_t>(place) * held_.length];
     }
-    next_.advance();
-    used_ += next_.length;
-    return &numbers_[used_ - next_.length];
+    // A cell that comes late is not followed by its neighbours.
+    if (!serves(length) || (place < 0 && streams_ > 0)) {
+      lone_.resize(length);
+      fill(StreamSeries{stream, stream.cell, stream.cell + 1, length}, std::span(lone_));
+      return lone_.data();
+    }
+    held_.stream = stream;
+    held_.length = length;
+    const std::size_t streams = std::min(kMostStreams, kMostNumbers / length);
+    streams_ = static_cast<std::int64_t>(streams);
+    numbers_.resize(length * streams);
+    fill(held_, std::span(numbers_));
+    return numbers_.data();
   }
 
  private:
@@ -48,9 +54,13 @@ class Supply {
   static constexpr std::size_t kMostNumbers = 1536;
   static constexpr std::size_t kMostStreams = 12;
 
-  StreamSeries next_;
+  [[nodiscard]] std::int64_t cells() const { return held_.end_cell - held_.first_cell; }
+
+  /// The first `streams_` of this series are in `numbers_`.
+  StreamSeries held_;
+  std::int64_t streams_ = 0;
   AlignedVector<T> numbers_;
-  std::size_t used_ = 0;
+  AlignedVector<T> lone_;
 };
 
 }  // namespace kbo

@@ -2,6 +2,7 @@
 
 #include <cmath>
 #include <numeric>
+#include <utility>
 
 #include "engine/outcome.hpp"
 #include "methods/kinetic/extended_rule.hpp"
@@ -16,9 +17,11 @@ ParticleShape particle_shape(const Setup& setup) {
 
 SwarmSearch::SwarmSearch(const Setup& setup)
     : setup_(&setup),
-      exchange_(setup.settings.exchange_every, setup.settings.seed, setup.ranks),
+      exchange_(setup.settings.exchange_every, setup.settings.seed, setup.ranks,
+                setup.settings.pipeline),
       sums_(setup.settings.simd),
-      schedule_(setup.settings) {
+      schedule_(setup.settings),
+      pipeline_(setup.settings.pipeline ? std::make_unique<Pipeline>(setup) : nullptr) {
   const Box& region = setup.starting_region;
   for (std::size_t k = 0; k < region.dim(); ++k) {
     consensus_.push_back(std::midpoint(region.lower[k], region.upper[k]));
@@ -33,6 +36,7 @@ void SwarmSearch::state(const Fields& fields) {
   fields("reference_variance", reference_variance_);
   schedule_.state(fields);
   if (setup_->goal.constraints() > 0) fields("penalty", penalty_);
+  if (pipeline_) fields("pipeline", *pipeline_);
   if (step_ < 0) fields("known_point", known_point_);
 }
 
@@ -59,10 +63,13 @@ bool SwarmSearch::has_just_exchanged() const {
 
 Task<bool> SwarmSearch::step(Context& context) {
   SwarmContext c(context);
-  open_step(c);
-  for (submit_moves(c); !out_.empty(); submit_moves(c)) {
-    co_await Hearing(*out_.front().batch);
-    tell_oldest();
+  if (!ahead_) {
+    open_step(c);
+    for (submit_moves(c); !out_.empty(); submit_moves(c)) {
+      co_await Hearing(*out_.front().batch);
+      tell_oldest();
+    }
+    c.wait_for_ranks();
   }
   close_step(c);
   co_return true;
@@ -75,9 +82,22 @@ void SwarmSearch::open_step(SwarmContext& c) {
     first_key_ = c.take_keys(swarm_.particles());
     return;
   }
-  if (exchange_.is_due(step_)) exchange_.mix(swarm_, step_);
+  takes_cells_in_any_order() ? exchange_.start(swarm_, step_) : exchange_.mix(swarm_, step_);
   first_key_ = c.take_keys(next_cost());
   open_moves();
+}
+
+const Cell* SwarmSearch::next_cell() {
+  // Asking MPI costs about as much as moving a few hundred numbers.
+  constexpr std::size_t kNumbersBetweenPolls = 4096;
+  const Cell* cell = exchange_.next_cell();
+  if (cell == nullptr || setup_->ranks.size() == 1) return cell;
+  numbers_since_poll_ += cell->count() * cell->shape().rows();
+  if (numbers_since_poll_ < kNumbersBetweenPolls) return cell;
+  numbers_since_poll_ = 0;
+  // Any call lets MPI work on all messages, but the reduction's must also be passed on.
+  if (!pipeline_ || pipeline_->poll()) exchange_.poll();
+  return cell;
 }
 
 /// Moves all particles that can move now. Where evaluations are made on the spot, each cell is
@@ -146,11 +166,11 @@ LowestTwo SwarmSearch::own_lowest() const {
 
 /// The ranks agree on the lowest energy in one reduction, and on the weighted sums in a second.
 void SwarmSearch::close_step(SwarmContext& c) {
-  c.wait_for_ranks();
   const std::int64_t moved = swarm_.particles();
   step_ += 1;
   reduce_if_due(*setup_, step_, consensus_, swarm_, reference_variance_);
   if (setup_->goal.constraints() > 0) adapt_penalty();
+  if (pipeline_) return close_pipelined_step(c, moved);
   const LowestTwo lowest = c.agree(own_lowest());
 
   all_sums_.clear();
@@ -164,6 +184,31 @@ void SwarmSearch::close_step(SwarmContext& c) {
   conclude();
   c.note_step(moved, {swarm_.particles(), lowest.first,
                       c.keeps_history() ? squared_distances_.total()[0] : 0.0});
+}
+
+/// Whether the next step runs ahead of this one's reduction changes nothing but the time.
+void SwarmSearch::close_pipelined_step(SwarmContext& c, std::int64_t moved) {
+  const Settings& settings = setup_->settings;
+  schedule_.advance(step_, swarm_,
+                    settings.alpha_ess ? setup_->ranks.minimum(own_lowest().first) : kInfinity,
+                    setup_->ranks);
+  pipeline_->start(ahead_ ? *std::exchange(ahead_, {}) : c.take_account(), swarm_,
+                   schedule_.alpha(), consensus().first(c.keeps_history() ? consensus_.size() : 0));
+
+  const bool may_stall = *settings.stall_steps > 0 && stalled_for_ + 1 >= *settings.stall_steps;
+  if (!may_stall && !is_checked_for_flight() && pipeline_->has_old_consensus() &&
+      c.may_run_ahead(moved + next_cost())) {
+    open_step(c);
+    submit_moves(c);
+    ahead_ = c.take_account();
+  }
+
+  previous_ = consensus_;
+  pipeline_->finish(consensus_);
+  lowest_ = pipeline_->lowest_energy();
+  count_stall();
+  c.settle(pipeline_->account(), ahead_.has_value());
+  c.note_step(moved, {swarm_.particles(), lowest_, pipeline_->squared_distances()});
 }
 
 void SwarmSearch::adapt_penalty() {
@@ -185,6 +230,10 @@ void SwarmSearch::gather(const LowestTwo& lowest, std::vector<RowSum*>& sums) {
 void SwarmSearch::conclude() {
   previous_ = consensus_;
   sums_.read_point(setup_->domain, consensus_);
+  count_stall();
+}
+
+void SwarmSearch::count_stall() {
   stalled_for_ = step_ > 0 && step_stood_still() ? stalled_for_ + 1 : 0;
 }
 
@@ -203,13 +252,14 @@ std::optional<StopReason> SwarmSearch::reason_to_stop() const {
   if (*settings.stall_steps > 0 && stalled_for_ >= *settings.stall_steps) {
     return has_diverged() ? StopReason::diverged : StopReason::stalled;
   }
-  constexpr std::int64_t kCheckEvery = 100;
   constexpr double kBeyondReturn = 1e20;
-  if (settings.boundary == Boundary::none && step_ % kCheckEvery == kCheckEvery - 1 &&
-      is_wider_than(kBeyondReturn)) {
-    return StopReason::diverged;
-  }
+  if (is_checked_for_flight() && is_wider_than(kBeyondReturn)) return StopReason::diverged;
   return std::nullopt;
+}
+
+bool SwarmSearch::is_checked_for_flight() const {
+  constexpr std::int64_t kCheckEvery = 100;
+  return setup_->settings.boundary == Boundary::none && step_ % kCheckEvery == kCheckEvery - 1;
 }
 
 bool SwarmSearch::has_diverged() const {

@@ -13,6 +13,7 @@
 #include "methods/kinetic/consensus.hpp"
 #include "methods/kinetic/exchange.hpp"
 #include "methods/kinetic/penalty.hpp"
+#include "methods/kinetic/pipeline.hpp"
 #include "methods/kinetic/schedule.hpp"
 #include "parallel/row_sum.hpp"
 #include "parallel/swarm.hpp"
@@ -60,6 +61,9 @@ class SwarmSearch : public Algorithm {
   virtual void open_moves() = 0;
   /// Moves some particles. Empty if all have moved, or if the rest must wait for accept().
   virtual std::optional<PointBatch> next_move() = 0;
+  /// Whether next_move() takes its cells from next_cell(), and follows consensus_for() them. It can
+  /// then begin while the exchange is under way.
+  [[nodiscard]] virtual bool takes_cells_in_any_order() const { return false; }
   virtual void accept(const PointBatch& /*batch*/) {}
   /// The particles whose positions a batch holds. Only those with a memory are asked for.
   [[nodiscard]] virtual const Cell& particles_of(const PointBatch& batch) const {
@@ -67,6 +71,13 @@ class SwarmSearch : public Algorithm {
   }
   /// Whether the step that conclude() is ending counts toward a stall.
   [[nodiscard]] virtual bool step_stood_still() const;
+
+  /// Each of this rank's cells once in a step, and then null.
+  const Cell* next_cell();
+  /// The point that a cell moves toward; valid until the next call.
+  std::span<const double> consensus_for(const Cell& cell) {
+    return pipeline_ ? pipeline_->consensus_for(cell) : consensus_;
+  }
 
   [[nodiscard]] const Setup& setup() const { return *setup_; }
   /// The latest step whose moves are done; -1 before the start.
@@ -98,6 +109,9 @@ class SwarmSearch : public Algorithm {
   void tell_oldest();
   void tell(const PointBatch& batch);
   void close_step(SwarmContext& c);
+  void close_pipelined_step(SwarmContext& c, std::int64_t moved);
+  [[nodiscard]] bool is_checked_for_flight() const;
+  void count_stall();
   void adapt_penalty();
   std::optional<PointBatch> next_start();
   void weigh_memories();
@@ -120,6 +134,12 @@ class SwarmSearch : public Algorithm {
   /// The best point that was known beforehand, where a particle starts.
   std::vector<double> known_point_;
   Score known_score_;
+
+  /// Null without --pipeline.
+  std::unique_ptr<Pipeline> pipeline_;
+  /// This rank's account of the next step, if that has been evaluated already.
+  std::optional<StepAccount> ahead_;
+  std::size_t numbers_since_poll_ = 0;
 
   std::deque<Move> out_;
   RowSum squared_distances_;

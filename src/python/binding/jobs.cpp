@@ -73,6 +73,7 @@ class RunWatch final : public Monitor {
   void wait(const Loop& loop, const Executor& /*executor*/) override { show(loop); }
   void warn(const Warning& warning) override { watch_->ask("warn", warning.text); }
 
+  [[nodiscard]] bool looks_at(std::int64_t /*step*/) const override { return has_callback_; }
   void notify_closing(const Loop& loop, Requests& agreed) override { notify(loop, agreed); }
 
   void notify(const Loop& loop, Requests& agreed) override {

@@ -7,6 +7,7 @@ takes 7 GB of memory.
 
 import argparse
 import json
+import os
 import subprocess
 from pathlib import Path
 
@@ -62,7 +63,9 @@ def build_program():
     subprocess.run(["ar", "qcsT", work / "kbo.a", *objects], check=True)
     needed = subprocess.check_output(["ldd", ARGUMENTS.build / "libkbo.so"], text=True).split()
     libraries = [word for word in needed if word.startswith("/") and "/ld-" not in word]
-    wraps = "-Wl,-Bsymbolic,--wrap=nanosleep,--wrap=_ZNSt6chrono3_V212steady_clock3nowEv"
+    wrapped = ["nanosleep", "_ZNSt6chrono3_V212steady_clock3nowEv"]
+    wrapped += [f"MPI_{name}" for name in ("Isend", "Irecv", "Test", "Wait", "Allreduce")]
+    wraps = ",".join(["-Wl,-Bsymbolic", *(f"--wrap={name}" for name in wrapped)])
     inputs = ["simulated.o", "parallel.o", "kbo.a", "-lsimgrid", *libraries]
     subprocess.run(["c++", "-shared", wraps, *inputs, "-o", "simulated"], cwd=work, check=True)
 
@@ -78,7 +81,9 @@ def simulate(ranks, what, seconds, options):
     words = ["smpirun", "-np", ranks, "-platform", "platform.xml", "-hostfile", "hosts"]
     words += [f"--cfg={name}:{value}" for name, value in CONFIGURATION.items()]
     words += ["--log=root.thres:error", "./simulated", what, seconds, *options.split()]
-    return json.loads(subprocess.check_output(list(map(str, words)), cwd=work))
+    prices = {"CALL_SECONDS": 1e-9 * ARGUMENTS.call_ns, "BYTE_SECONDS": 1e-9 * ARGUMENTS.byte_ns}
+    environment = os.environ | {name: str(price) for name, price in prices.items()}
+    return json.loads(subprocess.check_output(list(map(str, words)), cwd=work, env=environment))
 
 
 def seconds_of_particle():
@@ -96,15 +101,14 @@ def row(*cells):
 
 def runs(particles_on):
     each, period = seconds_of_particle(), ARGUMENTS.exchange_every
-    row("Ranks", "Particles", "Step, µs", "Efficiency", "Start-up, ms", "Best value")
+    row("Ranks", "Particles", "Step, µs", "Efficiency", "Best value")
     for ranks in ARGUMENTS.ranks:
         particles = particles_on(ranks)
-        # The timed steps hold one exchange.
-        job = f"--dim {DIM} --particles {particles} --steps {period + 1} --exchange-every {period}"
-        times = simulate(ranks, "run", each, f"{NANBU} {job}")
+        # In the timed steps each cell exchanges once.
+        job = f"--dim {DIM} --particles {particles} --steps {period + 5} --exchange-every {period}"
+        times = simulate(ranks, "run", each, f"{NANBU} {job} --pipeline {ARGUMENTS.pipeline}")
         step, ideal = times["work"] / period, each * particles / ranks
-        start_up = f"{1e3 * (times['start_up'] - 2 * ideal):.2f}"
-        row(ranks, particles, f"{1e6 * step:.1f}", f"{ideal / step:.0%}", start_up, times["value"])
+        row(ranks, particles, f"{1e6 * step:.1f}", f"{ideal / step:.1%}", times["value"])
 
 
 def weak():
@@ -145,6 +149,9 @@ if __name__ == "__main__":
     parser.add_argument("--ranks-on-node", type=int, default=32)
     parser.add_argument("--exchange-every", type=int, default=10)
     parser.add_argument("--nanoseconds", type=float, help="for a coordinate; else it is measured")
+    parser.add_argument("--pipeline", action="store_const", const="true", default="false")
+    parser.add_argument("--call-ns", type=float, default=200, help="to send or receive a message")
+    parser.add_argument("--byte-ns", type=float, default=0.05, help="to pack or merge a byte")
     parser.add_argument("--reuse", action="store_true", help="do not link the program again")
     ARGUMENTS = parser.parse_args()
     work = ARGUMENTS.build / "scale"

@@ -1,10 +1,12 @@
 """The solver's speed, memory, traffic and checkpoint cost, as in docs/performance.md.
 
 Each comparison alternates its sides and keeps the fastest round of each, so that a noisy machine
-treats them alike. The CBXpy row needs `pip install cbx`.
+treats them alike. The peers need `pip install cbx jax`.
 """
 
 import argparse
+import functools
+import importlib.util
 import json
 import math
 import os
@@ -34,10 +36,45 @@ def cbxpy(dim, particles, steps):
 
     x = np.random.default_rng(1).uniform(-5.12, 5.12, (1, particles, dim))
     dynamic = CBO(rastrigin, f_dim="3D", x=x, noise="anisotropic", alpha=5e6, sigma=6, verbosity=0)
-    start = time.perf_counter()
+    start = time.process_time()
     for _ in range(steps):
         dynamic.step()
-    return {"ns": 1e9 * (time.perf_counter() - start) / (dim * particles * steps)}
+    return {"ns": 1e9 * (time.process_time() - start) / (dim * particles * steps)}
+
+
+@functools.cache
+def compiled_cbo(dim, particles, steps, generator, precision):
+    """Anisotropic CBO with all its steps in one compiled loop, on one thread."""
+    os.environ["XLA_FLAGS"] = "--xla_cpu_multi_thread_eigen=false intra_op_parallelism_threads=1"
+    import jax
+    import jax.numpy as jnp
+
+    jax.config.update("jax_enable_x64", True)
+
+    def step(x, key):
+        values = jnp.mean(x**2 - 10 * jnp.cos(2 * jnp.pi * x) + 10, axis=-1)
+        gap = jax.nn.softmax(-5e6 * values) @ x - x
+        # Like kbo, it draws its noise in single precision.
+        noise = jax.random.normal(key, x.shape, jnp.float32)
+        return jnp.clip(x + 0.01 * gap + 0.6 * gap * noise, -5.12, 5.12), None
+
+    key = jax.random.key(1, impl=generator)
+    start = jax.random.uniform(key, (particles, dim), precision, -5.12, 5.12)
+    run = jax.jit(lambda x, keys: jax.lax.scan(step, x, keys)[0])
+    keys = jax.random.split(key, steps)
+    run(start, keys).block_until_ready()
+    return lambda: run(start, keys).block_until_ready()
+
+
+def jax_cbo(dim, particles, steps, precision):
+    """By the faster of two generators, and without the time to compile."""
+    times = []
+    for generator in ("threefry2x32", "rbg"):
+        run = compiled_cbo(dim, particles, steps, generator, precision)
+        start = time.process_time()
+        run()
+        times.append(time.process_time() - start)
+    return {"ns": 1e9 * min(times) / (dim * particles * steps)}
 
 
 def fastest(sides, rounds=None):
@@ -70,13 +107,19 @@ def speed():
         steps = 40 if simd == "portable" else 400
         for name, what in [(f"kbo, {simd}", "steps"), (f"normals alone, {simd}", "normals")]:
             sides[name] = lambda w=what, n=steps, s=simd: probe(w, 50, 2000, n, "--simd", s)
-    try:
-        cbxpy(2, 2, 1)
-        sides["CBXpy"] = lambda: cbxpy(50, 2000, 10)
-    except ImportError:
-        print("CBXpy is not installed.")
+    sides["kbo, cbo"] = lambda: probe("steps", 50, 2000, 400, "--method", "cbo")
+    peers = {
+        "CBXpy": ("cbx", lambda: cbxpy(50, 2000, 10)),
+        "JAX": ("jax", lambda: jax_cbo(50, 2000, 20, "float64")),
+        "JAX, single precision": ("jax", lambda: jax_cbo(50, 2000, 20, "float32")),
+    }
+    for name, (module, side) in peers.items():
+        if importlib.util.find_spec(module):
+            sides[name] = side
+        else:
+            print(f"{name} is not installed.")
     ns = {name: figures["ns"] for name, figures in fastest(sides).items()}
-    baselines = [name for name in ("plain loop", "CBXpy") if name in ns]
+    baselines = [name for name in ("plain loop", "CBXpy", "JAX") if name in ns]
     table(
         ["d = 50, N = 2000", "ns", *(f"times {name}" for name in baselines)],
         [[name, f"{t:.2f}", *(f"{ns[b] / t:.1f}" for b in baselines)] for name, t in ns.items()],

@@ -36,12 +36,13 @@ struct MPI_Absent {
 };
 
 // Callers set their flags to 0 before they ask MPI_Initialized and MPI_Finalized.
-inline constexpr MPI_Absent MPI_Allreduce, MPI_Barrier, MPI_Bcast, MPI_Comm_dup, MPI_Comm_f2c,
-    MPI_Comm_free, MPI_Comm_rank, MPI_Comm_set_errhandler, MPI_Comm_size, MPI_Comm_split,
-    MPI_Comm_split_type, MPI_Error_string, MPI_Finalize, MPI_Finalized, MPI_Get_count,
-    MPI_Get_library_version, MPI_Ibarrier, MPI_Info_create, MPI_Info_free, MPI_Info_set, MPI_Init,
-    MPI_Initialized, MPI_Iprobe, MPI_Irecv, MPI_Isend, MPI_Op_create, MPI_Op_free, MPI_Recv,
-    MPI_Scan, MPI_Send, MPI_Test, MPI_Type_commit, MPI_Type_contiguous, MPI_Type_free, MPI_Wait,
-    MPI_Waitall, MPI_Win_allocate_shared, MPI_Win_free, MPI_Win_shared_query;
+inline constexpr MPI_Absent MPI_Allreduce, MPI_Barrier, MPI_Bcast, MPI_Cancel, MPI_Comm_dup,
+    MPI_Comm_f2c, MPI_Comm_free, MPI_Comm_rank, MPI_Comm_set_errhandler, MPI_Comm_size,
+    MPI_Comm_split, MPI_Comm_split_type, MPI_Error_string, MPI_Finalize, MPI_Finalized,
+    MPI_Get_count, MPI_Get_library_version, MPI_Ibarrier, MPI_Info_create, MPI_Info_free,
+    MPI_Info_set, MPI_Init, MPI_Initialized, MPI_Iprobe, MPI_Irecv, MPI_Isend, MPI_Op_create,
+    MPI_Op_free, MPI_Recv, MPI_Request_free, MPI_Scan, MPI_Send, MPI_Test, MPI_Type_commit,
+    MPI_Type_contiguous, MPI_Type_free, MPI_Wait, MPI_Waitall, MPI_Win_allocate_shared,
+    MPI_Win_free, MPI_Win_shared_query;
 
 // NOLINTEND(readability-identifier-naming)
