@@ -7,6 +7,7 @@
 #include "cli/help.hpp"
 #include "cli/printing.hpp"
 #include "cli/signals.hpp"
+#include "cli/study_processes.hpp"
 #include "kbo/error.hpp"
 #include "parallel/launch.hpp"
 #include "simulator/plugin_host.hpp"
@@ -92,6 +93,7 @@ int dispatch(const std::vector<std::string>& words, const Call& call) {
 int main(int argc, char** argv) {
   const std::vector<std::string> words(argv + std::min(argc, 1), argv + argc);
   if (const auto status = kbo::serve_as_plugin_host(words)) return *status;
+  if (const auto status = kbo::serve_as_study_process(words)) return *status;
   kbo::Call call;
   // Before MPI starts, which can take long enough for a signal to arrive.
   kbo::catch_stop_signals();

@@ -9,6 +9,7 @@
 #include "cli/progress.hpp"
 #include "cli/run_report.hpp"
 #include "cli/signals.hpp"
+#include "cli/study_processes.hpp"
 #include "cli/study_report.hpp"
 #include "cli/watchdog.hpp"
 #include "engine/job.hpp"
@@ -39,6 +40,7 @@ void watch_and_run(Study& study, const Call& call) {
   const Stopwatch clock;
   const std::int64_t earlier = std::ssize(study.state().records);
   double closing = kClosingSeconds;
+  ProgramCopies copies;
   deadline.begin();
   study.run({[&] { return stop_was_requested() || deadline.is_near(closing); },
              [&](std::int64_t done, std::int64_t all) {
@@ -47,7 +49,8 @@ void watch_and_run(Study& study, const Call& call) {
                if (!progress.is_due() || all == 0) return;
                progress.show(static_cast<double>(done) / static_cast<double>(all),
                              progress_text(done, all, clock.seconds()));
-             }});
+             }},
+            std::ref(copies));
 }
 
 void throw_if_all_failed(const std::vector<Record>& records) {

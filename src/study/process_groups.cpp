@@ -34,6 +34,30 @@ std::string receive_bytes(int rank, const Communicator& ranks) {
 
 }  // namespace
 
+RunKeeper::RunKeeper(const Plan& plan, std::uint64_t study, std::string study_path,
+                     int group_number, Communicator group)
+    : plan_(&plan),
+      study_(study),
+      study_path_(std::move(study_path)),
+      group_(std::move(group)),
+      journal_(journal_of(study_path_, group_number)) {}
+
+bool RunKeeper::run(RunId id, PauseWatch& watch) {
+  TrialLedger ledger{"", study_};
+  if (!study_path_.empty()) {
+    ledger.folder = fmt::format("{}/{}-{}", ledger_folder(study_path_), id.setting, id.run);
+  }
+  const std::optional<Record> record = run_trial(*plan_, id, group_, watch, ledger);
+  // The signal that pauses a job may also be what ended the user's program.
+  if (!record || (record->has_failed() && group_.any(watch.is_pausing()))) return false;
+  if (!group_.is_root()) return true;
+  const std::size_t start = entries_.size();
+  encode(*record, study_, entries_);
+  append_run(journal_, std::string_view(entries_).substr(start));
+  if (!ledger.folder.empty()) remove_ledger(ledger.folder);
+  return true;
+}
+
 ProcessGroups::ProcessGroups(const Plan& plan, const Communicator& ranks)
     : plan_(&plan),
       ranks_(ranks),
@@ -42,11 +66,13 @@ ProcessGroups::ProcessGroups(const Plan& plan, const Communicator& ranks)
       group_(groups_ == ranks.size() ? Communicator() : ranks.split(group_of(ranks.rank()))) {}
 
 std::uint64_t ProcessGroups::check_settings() const {
+  const auto side_by_side = static_cast<std::size_t>(std::min(
+      plan_->own_runs(), std::max<std::int64_t>(groups_, plan_->spec().processes.value_or(1))));
   Checksum data;
   together(ranks_, [&] {
     for (std::int64_t setting = group_of(ranks_.rank()); setting < plan_->settings();
          setting += groups_) {
-      const std::uint64_t hash = check_setting(*plan_, setting, group_);
+      const std::uint64_t hash = check_setting(*plan_, setting, group_, side_by_side);
       if (group_.is_root()) data.value += hash;
     }
   });
@@ -56,25 +82,13 @@ std::uint64_t ProcessGroups::check_settings() const {
 void ProcessGroups::complete(std::vector<Record>& records, std::uint64_t study,
                              const std::string& study_path, const StudyWatch& watch) const {
   WorkQueue queue(*plan_, records, watch, groups_, ranks_);
-  Journal journal = journal_of(study_path, group_of(ranks_.rank()));
-  std::string entries;
+  RunKeeper keeper(*plan_, study, study_path, group_of(ranks_.rank()), group_);
   while (const auto id = group_.broadcast(group_.is_root() ? queue.next() : std::nullopt)) {
-    TrialLedger ledger{"", study};
-    if (!study_path.empty()) {
-      ledger.folder = fmt::format("{}/{}-{}", ledger_folder(study_path), id->setting, id->run);
-    }
-    const std::optional<Record> record = run_trial(*plan_, *id, group_, queue, ledger);
-    // The signal that pauses a job may also be what ended the user's program.
-    if (!record || (record->has_failed() && group_.any(queue.is_pausing()))) break;
-    if (!group_.is_root()) continue;
-    const std::size_t start = entries.size();
-    encode(*record, study, entries);
-    append_run(journal, std::string_view(entries).substr(start));
-    if (!ledger.folder.empty()) remove_ledger(ledger.folder);
-    queue.note_finished();
+    if (!keeper.run(*id, queue)) break;
+    if (group_.is_root()) queue.note_finished();
   }
   queue.close();
-  collect(std::move(entries), study, records);
+  collect(keeper.take_entries(), study, records);
   // It stays if a run is unfinished.
   if (ranks_.is_root() && !study_path.empty()) remove_ledger(ledger_folder(study_path));
 }

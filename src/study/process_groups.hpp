@@ -3,9 +3,12 @@
 #include <cstdint>
 #include <functional>
 #include <string>
+#include <utility>
 #include <vector>
 
+#include "engine/observers/monitor.hpp"
 #include "parallel/communicator.hpp"
+#include "storage/journal.hpp"
 #include "study/record.hpp"
 
 namespace kbo {
@@ -16,6 +19,36 @@ struct StudyWatch {
   std::function<bool()> wants_pause = [] { return false; };
   /// Is told how many of the runs that this launch set out to do are done.
   std::function<void(std::int64_t done, std::int64_t all)> progress = [](auto...) {};
+};
+
+/// Interrupts a run when its study pauses.
+class PauseWatch : public Monitor {
+ public:
+  /// Whether the study is to pause, as far as this process knows.
+  virtual bool is_pausing() = 0;
+  void poll(Requests& own) override { own.interrupt |= is_pausing(); }
+};
+
+/// Does one group's runs. Its first rank keeps their records and, unless `study_path` is empty,
+/// puts each into the group's journal as soon as it is done.
+class RunKeeper {
+ public:
+  /// `plan` must outlive it.
+  RunKeeper(const Plan& plan, std::uint64_t study, std::string study_path, int group_number,
+            Communicator group);
+
+  /// Collective over the group. Returns false if a pause has cut the run short.
+  bool run(RunId id, PauseWatch& watch);
+  /// The encoded records since the last call.
+  std::string take_entries() { return std::exchange(entries_, {}); }
+
+ private:
+  const Plan* plan_;
+  std::uint64_t study_;
+  std::string study_path_;
+  Communicator group_;
+  Journal journal_;
+  std::string entries_;
 };
 
 /// The ranks in groups, each of which takes the next run whenever it is free. All functions are

@@ -1,6 +1,9 @@
 #include "study/spec.hpp"
 
 #include <fmt/core.h>
+#include <sched.h>
+
+#include <array>
 
 #include "kbo/error.hpp"
 #include "methods/method_options.hpp"
@@ -12,6 +15,13 @@ namespace {
 
 constexpr double kMostRuns = 1e9;
 constexpr std::int64_t kMostShards = 100'000;
+constexpr double kMostProcesses = 4096;
+
+int usable_cores() {
+  std::array<cpu_set_t, 8> cores{};
+  if (sched_getaffinity(0, sizeof cores, cores.data()) != 0) return 1;
+  return CPU_COUNT_S(sizeof cores, cores.data());
+}
 
 std::string shown(const std::vector<std::string>& values) {
   return values.empty() ? "unset" : in_quotes(join(values, "; "));
@@ -43,6 +53,13 @@ void declare_study_options(Options& options, StudySpec& spec) {
   options.group("Study", Role::incidental);
   options.number("ranks-per-run", spec.ranks_per_run, at_least(1),
                  "the size of the groups of ranks that take runs as they become free");
+  Option& processes = options.number(
+      "processes", spec.processes, between(1, kMostProcesses),
+      "without mpirun: do this many runs at a time, or one on each core (default: 1)");
+  processes.placeholder = "N|all";
+  processes.assign = [assign = processes.assign](std::string_view text) {
+    assign(lower_case(trim(text)) == "all" ? std::to_string(usable_cores()) : text);
+  };
   options.text("shard", "I/N", spec.shard, "do part I, from 0, of N; 'kbo merge' joins the parts");
   options.flag("retry-failed", spec.retry_failed, "on a resume, do the failed runs again");
   declare_recipe_options(options, spec.recipe);

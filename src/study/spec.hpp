@@ -30,6 +30,7 @@ struct StudySpec {
   std::vector<std::string> together;
   std::string shard;
   std::int64_t ranks_per_run = 1;
+  std::optional<std::int64_t> processes;
   bool retry_failed = false;
   std::string csv;
   std::string summary_csv;

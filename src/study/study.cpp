@@ -29,6 +29,11 @@ void check_continues(const StudySpec& spec, const FileReader& stored) {
 
 Study::Study(const StudySpec& spec, const Checkpoint* from, const Communicator& ranks)
     : ranks_(ranks), plan_(spec), files_(plan_, from, ranks), groups_(plan_, ranks) {
+  if (spec.processes > 1 && ranks.size() > 1) {
+    throw InputError(fmt::format(
+        "processes is for a study without MPI; here the {} ranks take the runs, so leave it out",
+        ranks.size()));
+  }
   if (from != nullptr) {
     take_over(*from);
   } else {
@@ -81,9 +86,13 @@ void Study::take_over(const Checkpoint& from) {
   }
 }
 
-void Study::run(const StudyWatch& watch) {
+void Study::run(const StudyWatch& watch, const ProcessStarter& start) {
   const Stopwatch clock;
-  groups_.complete(state_.records, state_.id, store_path(), watch);
+  if (plan_.spec().processes > 1) {
+    complete_on_processes(plan_, state_.records, state_.id, store_path(), watch, start);
+  } else {
+    groups_.complete(state_.records, state_.id, store_path(), watch);
+  }
   state_.seconds += clock.seconds();
 }
 

@@ -2,7 +2,7 @@
 
 #include <string>
 
-#include "study/process_groups.hpp"
+#include "study/processes.hpp"
 #include "study/study_files.hpp"
 
 namespace kbo {
@@ -15,8 +15,9 @@ class Study {
   /// started. Throws InputError for a setting that cannot run or a path that cannot be written.
   Study(const StudySpec& spec, const Checkpoint* from, const Communicator& ranks);
 
-  /// Does the missing runs, until all are done or the watch asks for a pause.
-  void run(const StudyWatch& watch);
+  /// Does the missing runs, until all are done or the watch asks for a pause. `start` serves the
+  /// option `processes`.
+  void run(const StudyWatch& watch, const ProcessStarter& start = {});
   /// A step of its own, so that a caller can still use the results when the disk fails.
   void store();
 

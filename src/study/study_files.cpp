@@ -80,6 +80,7 @@ void StudyFiles::write_hdf5(const std::string& path, const std::string& output,
   settings.time_limit.reset();
   settings.overwrite = false;
   stored.retry_failed = false;
+  stored.processes.reset();
   settings.output = path_to_store(output, path);
   stored.csv = path_to_store(csv_.path(), path);
   stored.summary_csv = path_to_store(summary_csv_.path(), path);

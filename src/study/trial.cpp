@@ -143,11 +143,14 @@ std::optional<Record> run_trial(const Plan& plan, RunId id, const Communicator& 
   return record;
 }
 
-std::uint64_t check_setting(const Plan& plan, std::int64_t setting, const Communicator& group) {
+std::uint64_t check_setting(const Plan& plan, std::int64_t setting, const Communicator& group,
+                            std::size_t side_by_side) {
   try {
     const RunSpec spec = spec_of(plan.recipe({setting, plan.spec().runs - 1}));
     const Problem problem = make_problem(spec.problem, spec.settings, group);
     const Run run(spec, problem, {group});
+    // Runs side by side must not share an output file, any more than a run's workers may.
+    if (side_by_side > 1 && problem.make_workers) problem.make_workers({0, 0, side_by_side});
     return hash_of(std::to_string(setting) + problem.fingerprint);
   } catch (const InputError& error) {
     if (plan.columns().empty()) throw;

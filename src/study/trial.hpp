@@ -23,7 +23,9 @@ std::optional<Record> run_trial(const Plan& plan, RunId id, const Communicator& 
                                 Monitor& monitor, TrialLedger& ledger);
 
 /// Collective: sets up a setting's problem and solver without running them, and returns a hash of
-/// the data that it reads. Throws InputError, naming the setting, if it could not run.
-std::uint64_t check_setting(const Plan& plan, std::int64_t setting, const Communicator& group);
+/// the data that it reads. Throws InputError, naming the setting, if it could not run, with so many
+/// runs `side_by_side`.
+std::uint64_t check_setting(const Plan& plan, std::int64_t setting, const Communicator& group,
+                            std::size_t side_by_side);
 
 }  // namespace kbo

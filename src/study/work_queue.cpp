@@ -8,13 +8,23 @@ namespace {
 
 enum Counter : std::size_t { kTickets, kFinished, kPauses };
 
-/// Tiny runs are claimed in chunks of about this length, or longer in a very large job, so that
-/// asking costs next to nothing.
+/// A chunk takes about this long, or longer in a very large job.
 constexpr double kChunkSeconds = 0.05;
 constexpr int kGroupsPerChunkLength = 64;
 constexpr double kSecondsBetweenLooks = 2e-4;
 
 }  // namespace
+
+std::int64_t ChunkSize::next(std::int64_t remaining, int groups) {
+  const double wanted = kChunkSeconds * std::max(1, groups / kGroupsPerChunkLength);
+  const double growth = std::min(2.0, wanted / clock_.seconds());
+  // Chunks shrink toward the end, so that all groups finish together.
+  const std::int64_t fair_share = remaining / (std::int64_t{4} * groups);
+  size_ = std::max<std::int64_t>(
+      1, std::min(static_cast<std::int64_t>(growth * static_cast<double>(size_)), fair_share));
+  clock_ = {};
+  return size_;
+}
 
 WorkQueue::WorkQueue(const Plan& plan, const std::vector<Record>& done, const StudyWatch& watch,
                      int groups, const Communicator& ranks)
@@ -37,18 +47,12 @@ WorkQueue::WorkQueue(const Plan& plan, const std::vector<Record>& done, const St
 }
 
 void WorkQueue::claim_chunk() {
-  const double wanted = kChunkSeconds * std::max(1, groups_ / kGroupsPerChunkLength);
-  const double growth = std::min(2.0, wanted / chunk_clock_.seconds());
-  // Chunks shrink toward the end, so that all groups finish together.
-  const std::int64_t fair_share = (missing_ - end_) / (std::int64_t{4} * groups_);
-  chunk_ = std::max<std::int64_t>(
-      1, std::min(static_cast<std::int64_t>(growth * static_cast<double>(chunk_)), fair_share));
-  chunk_clock_ = {};
-  const SharedCounters::Values before = counters_.add({chunk_, unreported_, 0});
+  const std::int64_t size = chunk_.next(missing_ - end_, groups_);
+  const SharedCounters::Values before = counters_.add({size, unreported_, 0});
   unreported_ = 0;
   is_pausing_ |= before[kPauses] > 0;
   ticket_ = before[kTickets];
-  end_ = ticket_ + chunk_;
+  end_ = ticket_ + size;
 }
 
 std::optional<RunId> WorkQueue::next() {

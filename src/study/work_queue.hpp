@@ -4,16 +4,26 @@
 #include <optional>
 #include <vector>
 
-#include "engine/observers/monitor.hpp"
 #include "parallel/shared_counters.hpp"
 #include "study/process_groups.hpp"
 #include "support/stopwatch.hpp"
 
 namespace kbo {
 
+/// How many runs to take at once. Tiny runs go in chunks, so that asking costs next to nothing.
+class ChunkSize {
+ public:
+  /// Call it when the last chunk is done. `groups` share the `remaining` runs.
+  std::int64_t next(std::int64_t remaining, int groups);
+
+ private:
+  std::int64_t size_ = 0;
+  Stopwatch clock_;
+};
+
 /// Hands out a study's missing runs, in the plan's order, and spreads word of a pause. As a monitor
 /// it keeps both going while its rank is inside a run.
-class WorkQueue : public Monitor {
+class WorkQueue : public PauseWatch {
  public:
   /// Collective. `done` counts on the root only. `plan` and `watch` must outlive the queue.
   WorkQueue(const Plan& plan, const std::vector<Record>& done, const StudyWatch& watch, int groups,
@@ -23,9 +33,7 @@ class WorkQueue : public Monitor {
   std::optional<RunId> next();
   void note_finished() { ++unreported_; }
 
-  /// Whether the study is to pause, as far as this rank knows.
-  bool is_pausing();
-  void poll(Requests& own) override { own.interrupt |= is_pausing(); }
+  bool is_pausing() override;
 
   /// Collective: waits for the other groups.
   void close();
@@ -44,8 +52,7 @@ class WorkQueue : public Monitor {
   /// The missing runs are numbered by tickets. This group holds those from `ticket_` to `end_`.
   std::int64_t ticket_ = 0;
   std::int64_t end_ = 0;
-  std::int64_t chunk_ = 0;
-  Stopwatch chunk_clock_;
+  ChunkSize chunk_;
   /// Tickets only rise, so one walk through the plan finds their runs.
   std::int64_t place_ = -1;
   std::int64_t ticket_at_place_ = -1;

@@ -1,5 +1,6 @@
 """The installed package, for tests/packages.sh, which puts data/samples beside this folder."""
 
+import importlib.metadata
 import json
 import os
 import shlex
@@ -43,6 +44,18 @@ def test_wheel_needs_only_the_c_and_cpp_libraries():
         rows = [line.split() for line in call("ldd", binary).splitlines() if "=>" in line]
         outside = [row[0] for row in rows if not row[2].startswith(sys.prefix)]
         assert [name for name in outside if not name.startswith(usual)] == []
+
+
+@pytest.mark.skipif(not IS_WHEEL, reason="a source build bundles nothing")
+def test_wheel_bundles_only_what_it_calls_and_has_the_licences():
+    files = importlib.metadata.files("kbo")
+    bundled = {file.name.split("-")[0] for file in files if file.parts[0] == "kbo.libs"}
+    licences = [file.name.replace("-", "_") for file in files if file.parent.name == "licenses"]
+
+    names = {"aec", "boost_program_options", "fmt", "gomp", "hwy", "muparser", "sz"}
+    assert bundled <= {f"lib{name}" for name in names}
+    for name in (*bundled, "libhdf5", "libeigen", "libxxhash", "nlohmann", "nanobind", "Apache"):
+        assert any(licence.startswith(name) for licence in licences), name
 
 
 @pytest.mark.parametrize(

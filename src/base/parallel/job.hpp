@@ -9,5 +9,7 @@ struct JobPlace {
 };
 
 JobPlace job_place();
+/// For one of several processes that work like ranks, without MPI.
+void take_job_place(JobPlace place);
 
 }  // namespace kbo

@@ -2,6 +2,7 @@
 
 #include <fmt/core.h>
 #include <nanobind/stl/string.h>
+#include <nanobind/stl/vector.h>
 
 #include <algorithm>
 #include <cmath>
@@ -216,7 +217,7 @@ JobAnswer check(const Pairs& given, nb::handle source, nb::handle package_watch,
 }
 
 JobAnswer study(const Pairs& given, nb::handle source, nb::handle package_watch,
-                std::optional<int> comm, bool resumes) {
+                std::optional<int> comm, bool resumes, nb::handle start) {
   const Stopwatch clock;
   const Communicator ranks = comm ? duplicate_fortran(*comm) : Communicator();
   Interpreter python;
@@ -225,7 +226,7 @@ JobAnswer study(const Pairs& given, nb::handle source, nb::handle package_watch,
   together(ranks, [&] { request.emplace("study", given); });
   check_same_on_all_ranks(format_config(request->options), "arguments", ranks);
   StudySpec& spec = request->study;
-  const bool takes_gil = use_source(source, python, spec.recipe.problem);
+  const bool takes_gil = use_source(source, python, spec.recipe.problem) && !(spec.processes > 1);
 
   return carry_out(ranks, takes_gil, python, [&]() -> JobAnswer {
     const Settings& s = spec.recipe.settings;
@@ -242,7 +243,10 @@ JobAnswer study(const Pairs& given, nb::handle source, nb::handle package_watch,
              [&](std::int64_t done, std::int64_t all) {
                if (!watch.wants_progress()) return;
                watch.show(done, static_cast<double>(done) / static_cast<double>(all), NAN);
-             }});
+             }},
+            [&](const std::vector<int>& sockets) {
+              return python.call([&] { return nb::cast<std::vector<pid_t>>(start(sockets)); });
+            });
     const std::string failure = failure_of([&] { job.store(); });
     if (python.was_interrupted() && ranks.size() == 1) {
       watch.ask("note_interrupt");
@@ -250,6 +254,16 @@ JobAnswer study(const Pairs& given, nb::handle source, nb::handle package_watch,
       python.share(ranks);
     }
     return {ranks.is_root() ? study_report(job.plan(), job.state()) : "", failure};
+  });
+}
+
+void serve_study(int socket, nb::handle source) {
+  Interpreter python;
+  StudyProcess process(socket);
+  carry_out({}, use_source(source, python, process.problem()), python, [&] {
+    process.serve([&] { return python.has_raised(); });
+    python.share({});
+    return JobAnswer();
   });
 }
 

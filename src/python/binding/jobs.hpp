@@ -19,8 +19,10 @@ JobAnswer run(const Pairs& given, nb::handle source, nb::handle watch, std::opti
 /// The JSON also has the printed `text`. For `has_own_budget`, see Check.
 JobAnswer check(const Pairs& given, nb::handle source, nb::handle watch, std::optional<int> comm,
                 bool has_own_budget);
+/// `start` is a ProcessStarter, whose processes call serve_study().
 JobAnswer study(const Pairs& given, nb::handle source, nb::handle watch, std::optional<int> comm,
-                bool resumes);
+                bool resumes, nb::handle start);
+void serve_study(int socket, nb::handle source);
 
 /// The JSON of a finished run's file, or an empty object if the run is unfinished.
 std::string stored_run(const std::string& path);

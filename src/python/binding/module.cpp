@@ -72,6 +72,7 @@ void define(nb::module_& module) {
   module.attr("has_mpi") = kHasMpi;
   module.def("mpi_name", mpi_name)
       .def("child_environment", child_environment)
+      .def("leave_default_binding", leave_default_binding)
       .def("functions", builtin_names)
       .def("options", options_of)
       .def("with_config", with_config, arg(), arg().none(), arg())
@@ -79,7 +80,8 @@ void define(nb::module_& module) {
       .def("describe", describe)
       .def("run", run, arg(), arg().none(), arg(), arg().none(), arg())
       .def("check", check, arg(), arg().none(), arg(), arg().none(), arg())
-      .def("study", study, arg(), arg().none(), arg(), arg().none(), arg())
+      .def("study", study, arg(), arg().none(), arg(), arg().none(), arg(), arg().none())
+      .def("serve_study", serve_study, arg(), arg().none())
       .def("stored_run", stored_run)
       .def("stored_study", stored_study)
       .def("landscape",

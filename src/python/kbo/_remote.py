@@ -21,6 +21,7 @@ from ._variables import Array
 
 #: A worker's first message. The time that its imports took is no evaluation's.
 READY = "ready"
+_TICKET_BYTES = 16
 
 
 class WorkerTraceback(Exception):
@@ -72,6 +73,20 @@ def _unpack_raised(packed: bytes, text: str) -> Raised:
     return Raised(error)
 
 
+def as_call(point: bytes) -> bytes:
+    """What a Task takes. No two calls are equal, or Dask would answer both from one evaluation."""
+    return point + os.urandom(_TICKET_BYTES)
+
+
+def pack(item: object, remedy: str) -> bytes:
+    try:
+        return bytes(cloudpickle.dumps(item))
+    except Exception as error:
+        raise TypeError(
+            f"fun, with its args and constraints, cannot be sent to a process ({error}); {remedy}"
+        ) from error
+
+
 class Task:
     """Evaluates one point anywhere. Any pickle carries it, even with a lambda inside."""
 
@@ -79,20 +94,16 @@ class Task:
         self._function = function
         self._packed = b""
 
-    def __call__(self, point: bytes) -> bytes | Raised:
+    def __call__(self, call: bytes) -> bytes | Raised:
         try:
-            return self._function(np.frombuffer(point).reshape(1, -1).copy()).tobytes()
+            point = np.frombuffer(call[:-_TICKET_BYTES]).reshape(1, -1).copy()
+            return self._function(point).tobytes()
         except BaseException as error:
             return Raised(error)
 
     def packed(self) -> bytes:
-        try:
-            self._packed = self._packed or cloudpickle.dumps(self._function)
-        except Exception as error:
-            raise TypeError(
-                f"fun, with its args and constraints, cannot be sent to a process ({error}); "
-                "executor=ThreadPoolExecutor(N) runs it in threads"
-            ) from error
+        remedy = "executor=ThreadPoolExecutor(N) runs it in threads"
+        self._packed = self._packed or pack(self._function, remedy)
         return self._packed
 
     def __reduce__(self) -> tuple[Any, ...]:
@@ -120,8 +131,8 @@ def _end_with_parent(lifeline: int) -> None:
     os.killpg(0, signal.SIGKILL)
 
 
-def serve(descriptor: int, lifeline: int) -> None:
-    """Answers points until the other end closes. It leads a process group of its own."""
+def _take_task(descriptor: int, lifeline: int) -> tuple[Connection, bytes]:
+    """The start of a process, which leads a process group of its own."""
     # Slurm signals every process of a job. Only the run decides when an evaluation ends.
     for number in (signal.SIGINT, signal.SIGTERM, signal.SIGUSR1):
         signal.signal(number, lambda *_: None)
@@ -129,9 +140,14 @@ def serve(descriptor: int, lifeline: int) -> None:
         os.set_inheritable(own, False)
     threading.Thread(target=_end_with_parent, args=(lifeline,), daemon=True).start()
     connection = Connection(descriptor)
-    try:
-        sys.argv[:] = connection.recv()
-        packed = connection.recv_bytes()
+    sys.argv[:] = connection.recv()
+    return connection, connection.recv_bytes()
+
+
+def serve(descriptor: int, lifeline: int) -> None:
+    """Answers points until the other end closes."""
+    with contextlib.suppress(EOFError, OSError):
+        connection, packed = _take_task(descriptor, lifeline)
         # A failure comes up again as the answer to the first point.
         with contextlib.suppress(Exception):
             _unpack_function(packed)
@@ -141,5 +157,19 @@ def serve(descriptor: int, lifeline: int) -> None:
             answer = task(connection.recv_bytes())
             sys.stdout.flush()
             connection.send(answer)
-    except (EOFError, OSError):
-        return
+
+
+def serve_study(descriptor: int, lifeline: int, socket: int) -> None:
+    """Does the runs that the core deals out through the socket."""
+    from . import _core
+    from ._source import source_of
+    from ._watch import Watch
+
+    with contextlib.suppress(EOFError, OSError):
+        connection, packed = _take_task(descriptor, lifeline)
+        try:
+            problem = pickle.loads(packed)
+            with source_of(problem, Watch(problem.variables, None, False, "", False)) as source:
+                _core.serve_study(socket, source)
+        except BaseException as error:
+            connection.send(Raised(error))

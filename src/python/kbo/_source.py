@@ -180,9 +180,9 @@ def _transport_for(
 
 
 def _mapped(mapper: Callable[..., Any], function: Function, points: Array) -> Array:
-    from ._remote import Raised, Task
+    from ._remote import Raised, Task, as_call
 
-    answers = list(mapper(Task(function), [point.tobytes() for point in points]))
+    answers = list(mapper(Task(function), [as_call(point.tobytes()) for point in points]))
     if len(answers) != len(points):
         raise InputError(f"workers gave {len(answers)} answers for {len(points)} points")
     for answer in answers:

@@ -8,7 +8,7 @@ import json
 import os
 import re
 from collections.abc import Callable, Mapping, Sequence
-from contextlib import suppress
+from contextlib import AbstractContextManager, nullcontext, suppress
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -16,7 +16,7 @@ from numpy.typing import NDArray
 
 from . import _core
 from ._errors import Error, InputError, warn, wrong_type
-from ._options import in_keywords, is_sequence, table, text_of
+from ._options import in_keywords, is_number, is_sequence, table, text_of
 from ._problem import Problem, flag
 from ._source import source_of
 from ._watch import Watch
@@ -93,6 +93,16 @@ def _sweep_texts(sweep: Any) -> Any:
     return texts
 
 
+def _processes_for(problem: Problem) -> AbstractContextManager[Any]:
+    if problem.given.get("processes") in (None, "1"):
+        return nullcontext()
+    if any(way is not None for way in (problem.comm, problem.executor, problem.map)):
+        raise TypeError("processes goes with none of comm, executor and a map as workers")
+    from ._workers import StudyProcesses
+
+    return StudyProcesses(problem)
+
+
 def study(
     fun: Callable[..., Any] | str | None = None,
     bounds: Any = None,
@@ -100,6 +110,7 @@ def study(
     *,
     runs: int | None = None,
     sweep: Mapping[str, Any] | str | None = None,
+    processes: int | str | None = None,
     resume: bool = False,
     progress: bool | None = None,
     **options: Any,
@@ -107,8 +118,9 @@ def study(
     """Does `runs` runs, by default 100, for each combination of the options in `sweep`.
 
     Run k has the seed `seed + k`, and the result of `minimize` with it. The other arguments are
-    those of `minimize` but for `callback`, and the options of `kbo study`. With `comm`, ranks take
-    whole runs as they come free, and all get the table.
+    those of `minimize` but for `callback`, and the options of `kbo study`. `processes=N`, or -1 for
+    all cores, does N runs at a time. With `comm`, ranks do that instead, and all get the table.
+    Neither changes the results.
 
     >>> table = kbo.study("sphere", dim=2, runs=3, steps=20, sweep={"method": ["nanbu", "bird"]})
     >>> table["method"].tolist()
@@ -118,17 +130,23 @@ def study(
     if is_sequence(together) and all(isinstance(name, str) for name in together):
         names = [name.replace("_", "-") for name in together]
         options["sweep_together"] = names if any("," in n for n in names) else ",".join(names)
-    options.update(args=args, runs=runs, sweep=_sweep_texts(sweep))
+    processes = "all" if is_number(processes) and processes == -1 else processes
+    options.update(args=args, runs=runs, processes=processes, sweep=_sweep_texts(sweep))
     problem = Problem("study", fun, bounds, options)
     problem.complete()
-    path = problem.stored_path()
+    path, resumes = problem.stored_path(), flag("resume", resume)
     watch = Watch(problem.variables, None, problem.shows(progress), "runs", bool(path))
     # A resumed study goes back to the folder where it began.
     folder = os.getcwd()
     try:
-        with problem.given.explaining(), watch, source_of(problem, watch) as source:
+        with (
+            _processes_for(problem) as start,
+            problem.given.explaining(),
+            watch,
+            source_of(problem, watch) as source,
+        ):
             report, failure = _core.study(
-                problem.given.pairs(), source, watch, problem.comm_handle, flag("resume", resume)
+                problem.given.pairs(), source, watch, problem.comm_handle, resumes, start
             )
     finally:
         os.chdir(folder)

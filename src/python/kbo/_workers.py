@@ -15,11 +15,14 @@ import time
 from abc import ABC, abstractmethod
 from concurrent.futures import BrokenExecutor, Executor, Future
 from multiprocessing.connection import Pipe, wait
-from typing import Any, TypeAlias
+from typing import TYPE_CHECKING, Any, TypeAlias
 
 from . import _core
 from ._errors import Error
-from ._remote import READY, Raised, Task
+from ._remote import READY, Raised, Task, as_call, pack
+
+if TYPE_CHECKING:
+    from ._problem import Problem
 
 #: A slot and its news: the outputs, or why its worker gave none, or None if the evaluation that
 #: waited for the worker's start has now begun.
@@ -62,24 +65,36 @@ def _outputs_in(answer: bytes | Raised) -> bytes:
     return answer
 
 
-class _Process:
-    def __init__(self, lifeline: int) -> None:
+class Process:
+    """A new interpreter that calls `kbo._remote.ENTRY(descriptor, lifeline, *descriptors)`."""
+
+    def __init__(self, entry: str, lifeline: int, *descriptors: int) -> None:
+        # Otherwise all would crowd onto the one core that mpirun gave this rank.
+        _core.leave_default_binding()
         self.connection, theirs = Pipe()
         with theirs:
-            # A new interpreter, not a fork, which is unsafe beside threads and MPI. It never runs
-            # the caller's script, so that needs no test of __name__.
+            # Not a fork, which is unsafe beside threads and MPI. It never runs the caller's
+            # script, so that needs no test of __name__.
+            passed = (theirs.fileno(), lifeline, *descriptors)
             code = (
                 f"import sys; sys.path[:] = {[str(folder) for folder in sys.path]!r}; "
-                f"import kbo._remote; kbo._remote.serve({theirs.fileno()}, {lifeline})"
+                f"import kbo._remote; kbo._remote.{entry}{passed}"
             )
             self.process = subprocess.Popen(
                 [sys.executable, "-c", code],
                 stdin=subprocess.DEVNULL,
-                pass_fds=(theirs.fileno(), lifeline),
+                pass_fds=passed,
                 env=_core.child_environment(),
                 start_new_session=True,
             )
         self.has_task = False
+
+    def give(self, packed: bytes) -> None:
+        """Its task. A death shows when an answer is awaited."""
+        with contextlib.suppress(OSError):
+            self.connection.send(sys.argv)
+            self.connection.send_bytes(packed)
+        self.has_task = True
 
     def end(self, patience: float = 0.0) -> str:
         """Ends it with all that it started, and says how it ended."""
@@ -98,7 +113,7 @@ class Processes(Transport):
     def __init__(self, task: Task) -> None:
         super().__init__(task)
         task.packed()
-        self._processes: dict[int, _Process] = {}
+        self._processes: dict[int, Process] = {}
         self._busy: set[int] = set()
         # The workers end when this pipe closes, as it does if this process is killed.
         self._lifeline = os.pipe()
@@ -108,7 +123,7 @@ class Processes(Transport):
         super().prepare(slots)
         for slot in range(slots):
             if slot not in self._processes:
-                self._processes[slot] = _Process(self._lifeline[0])
+                self._processes[slot] = Process("serve", self._lifeline[0])
 
     def close(self) -> None:
         super().close()
@@ -125,17 +140,14 @@ class Processes(Transport):
         if slot in self._processes and self._processes[slot].process.poll() is not None:
             self.abandon(slot)
         if slot not in self._processes:
-            self._processes[slot] = _Process(self._lifeline[0])
+            self._processes[slot] = Process("serve", self._lifeline[0])
         process = self._processes[slot]
         was_ready = process.has_task
         self._busy.add(slot)
-        # A death shows when the answer is awaited.
+        if not was_ready:
+            process.give(self._task.packed())
         with contextlib.suppress(OSError):
-            if not process.has_task:
-                process.connection.send(sys.argv)
-                process.connection.send_bytes(self._task.packed())
-                process.has_task = True
-            process.connection.send_bytes(point)
+            process.connection.send_bytes(as_call(point))
         return was_ready
 
     def collect(self, seconds: float) -> list[Event]:
@@ -171,6 +183,41 @@ class Processes(Transport):
             self.abandon(self._busy.pop())
 
 
+class StudyProcesses:
+    """Starts the processes that do a study's runs. They end with its `with` block."""
+
+    def __init__(self, problem: Problem) -> None:
+        self._packed = pack(problem, "leave out processes to run it in this one")
+        self._processes: list[Process] = []
+        self._lifeline = os.pipe()
+
+    def __call__(self, sockets: list[int]) -> list[int]:
+        for socket in sockets:
+            self._processes.append(Process("serve_study", self._lifeline[0], socket))
+        for process in self._processes:
+            process.give(self._packed)
+        return [process.process.pid for process in self._processes]
+
+    def __enter__(self) -> StudyProcesses:
+        return self
+
+    def __exit__(self, kind: object, error: BaseException | None, trace: object) -> None:
+        """If the user's exception has ended a process, that is raised in place of the core's."""
+        raised: list[Raised] = []
+        try:
+            for process in self._processes:
+                with contextlib.suppress(EOFError, OSError):
+                    if isinstance(error, Error) and process.connection.poll():
+                        raised.append(process.connection.recv())
+        finally:
+            for process in self._processes:
+                process.end()
+            for descriptor in self._lifeline:
+                os.close(descriptor)
+        if raised:
+            raise raised[0].error
+
+
 class Futures(Transport):
     """The caller's executor. What has begun there cannot be stopped, only ignored."""
 
@@ -181,7 +228,7 @@ class Futures(Transport):
         self._done: queue.SimpleQueue[tuple[int, Future[Any]]] = queue.SimpleQueue()
 
     def send(self, slot: int, point: bytes) -> bool:
-        future = self._futures[slot] = self._pool.submit(self._task, point)
+        future = self._futures[slot] = self._pool.submit(self._task, as_call(point))
         future.add_done_callback(lambda done: self._done.put((slot, done)))
         return True
 
