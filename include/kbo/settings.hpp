@@ -7,7 +7,9 @@
 
 namespace kbo {
 
-enum class Method { automatic, nanbu, bird, cbo };
+enum class Method { automatic, nanbu, bird, cbo, smc, cbs, smoother };
+/// What a run asks of its model. Each is the command of that name.
+enum class Question { run, explore, sample };
 enum class Noise { anisotropic, isotropic };
 enum class NoiseDistribution { normal, uniform, sign };
 enum class Boundary { clip, reflect, none };
@@ -91,6 +93,15 @@ struct Settings {
   Order order = Order::asked;
   bool pipeline = false;
   std::string fit_csv{};
+  std::optional<double> overdue{};
+
+  /// minimize(), explore() and sample() set it themselves.
+  Question question = Question::run;
+  std::int64_t samples = 1000;
+  std::string samples_csv{};
+  std::string design = "auto";
+  std::int64_t front = 100;
+  std::string front_csv{};
 };
 
 }  // namespace kbo

@@ -3,6 +3,7 @@
 #include <cstdint>
 #include <optional>
 #include <span>
+#include <string>
 
 #include "engine/context.hpp"
 #include "engine/task.hpp"
@@ -40,6 +41,9 @@ class Algorithm {
 
   /// Where it believes the minimum to be, if that is not simply its best point.
   [[nodiscard]] virtual std::span<const double> recommendation() const { return {}; }
+
+  /// A few words for the progress line, in place of the best value.
+  [[nodiscard]] virtual std::string status() const { return {}; }
 
   /// Why the run should end, if the method has a rule of its own. This may read the run's limits.
   [[nodiscard]] virtual std::optional<StopReason> reason_to_stop() const { return std::nullopt; }

@@ -3,6 +3,7 @@
 #include <cstdint>
 #include <deque>
 #include <span>
+#include <unordered_map>
 #include <vector>
 
 #include "engine/budget.hpp"
@@ -64,6 +65,10 @@ class Evaluator {
   [[nodiscard]] std::size_t batches_out() const { return queue_.size(); }
   [[nodiscard]] bool oldest_is_ready() const { return queue_.front()->work.unfinished == 0; }
   [[nodiscard]] bool oldest_is_cut() const { return queue_.front()->is_cut; }
+  /// For --order arrival: the batch that became ready first now counts as the oldest.
+  void favour_first_to_arrive();
+  /// When a call from before a resume ended, so that a replay has the same order of arrival.
+  void note_arrival(Key key, double time) { arrivals_[key] = time; }
   /// Scores and counts the oldest batch, as far as it is ready.
   BatchRef take_oldest();
 
@@ -112,6 +117,7 @@ class Evaluator {
   std::deque<PendingBatch> batches_;
   std::vector<PendingBatch*> spare_;
   std::deque<BatchRef> queue_;
+  std::unordered_map<Key, double> arrivals_;
 };
 
 }  // namespace kbo

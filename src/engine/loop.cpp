@@ -75,14 +75,28 @@ bool Loop::run_part() {
       if (part.step) throw std::logic_error("a method waits, but for no evaluation");
       if (is_searching()) is_at_rest_ = false;
       part.step = part.algorithm->step(part.context);
-    } else if (evaluator_.oldest_is_cut()) {
-      is_searching() ? stop(StopReason::max_evaluations) : void(is_stopping_ = true);
-    } else if (evaluator_.oldest_is_ready()) {
-      hear();
-    } else {
+    } else if (!hear_next()) {
       return false;
     }
   }
+  return true;
+}
+
+/// Only a farm's ledger has the times from which a resume can tell the order.
+bool Loop::hears_on_arrival() const {
+  return setup().settings.order == Order::arrival && executor_->is_managed_by_root() &&
+         !search().step_cost();
+}
+
+/// Returns false if the next batch is not ready.
+bool Loop::hear_next() {
+  if (hears_on_arrival()) evaluator_.favour_first_to_arrive();
+  if (evaluator_.oldest_is_cut()) {
+    is_searching() ? stop(StopReason::max_evaluations) : void(is_stopping_ = true);
+    return true;
+  }
+  if (!evaluator_.oldest_is_ready()) return false;
+  hear();
   return true;
 }
 

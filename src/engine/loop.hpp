@@ -105,6 +105,7 @@ class Loop {
   /// What the search recommends, in all coordinates of the search space and as legal values.
   [[nodiscard]] std::vector<double> consensus() const;
   [[nodiscard]] std::vector<double> consensus_point() const;
+  [[nodiscard]] std::string status() const { return search().status(); }
   /// The observers' warnings so far.
   [[nodiscard]] std::vector<Warning> warnings() const;
   /// With those that a replay has yet to come to.
@@ -165,6 +166,8 @@ class Loop {
   [[nodiscard]] std::int64_t reserve_after(std::size_t part, std::int64_t budget) const;
   void begin();
   bool run_part();
+  [[nodiscard]] bool hears_on_arrival() const;
+  bool hear_next();
   void ask(const BatchRef& batch);
   void submit(const BatchRef& batch);
   void hear_at_once();

@@ -200,6 +200,7 @@ Outcome Loop::outcome() const {
   for (std::size_t i = 0; i < (is_over ? parts_.size() : 1); ++i) {
     parts_[i].algorithm->report(outcome);
   }
+  for (const auto& observer : observers_) observer->report(outcome);
   if (outcome.consensus_point.empty()) {
     outcome.consensus_point = outcome.best_point;
     if (std::isfinite(outcome.best_value)) outcome.consensus_value = outcome.best_value;

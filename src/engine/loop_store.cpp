@@ -153,6 +153,9 @@ void Loop::add_earlier_calls(const Records& records) {
       evaluator_.cache().complete(point, key, outputs);
       continue;
     }
+    if (hears_on_arrival()) {
+      evaluator_.note_arrival(key, records.row(i)[Records::start] + records.row(i)[Records::seconds]);
+    }
     if (!evaluator_.add_earlier_call(key, point, outputs)) continue;
     const Score score = evaluator_.scorer().score_one(point, outputs);
     budget_.add_calls({1, score.has_value() ? 0 : 1}, is_closing);

@@ -39,6 +39,9 @@ void declare_method_options(Options& options, Settings& s) {
                  "partners come from the same cell; multiples of 16 are fastest");
   options.number("exchange-every", s.exchange_every, at_least(0),
                  "steps between exchanges of particles among cells; 0: never");
+  options.flag("pipeline", s.pipeline,
+               "for thousands of ranks: use the last step's consensus, so that messages travel "
+               "behind the arithmetic");
   declare_rule_options(options, s);
 
   options.group(kFamilyGroup, Role::dynamics);
@@ -131,7 +134,15 @@ void declare_worker_options(Options& options, Settings& s) {
   workers.assign = [assign = workers.assign](std::string_view text) {
     assign(lower_case(trim(text)) == "ranks" ? std::to_string(job_place().size) : text);
   };
+  options.choice("order", s.order, {"asked", "arrival"},
+                 "how the search hears results; arrival is faster for uneven run times, but two "
+                 "launches may then differ");
   options.group("Workers", Role::incidental);
+  options
+      .number("overdue", s.overdue, at_least(1),
+              "start an evaluation again on an idle worker once it has taken this many times the "
+              "mean; the first answer counts")
+      .placeholder = "X";
   options.number("max-running", s.max_running, between(1, kMostWorkers),
                  "run at most this many at once; it never changes the answer");
   options.group("Workers", Role::location);
@@ -209,6 +220,9 @@ Settings with_defaults(Settings settings) {
 
 void check_consistency(const Settings& settings) {
   check_family(settings);
+  if (settings.pipeline && settings.method != Method::nanbu && settings.method != Method::cbo) {
+    throw InputError("pipeline needs --method nanbu or cbo");
+  }
   if (settings.local && (settings.method != Method::automatic || settings.minima || settings.particles)) {
     throw InputError(fmt::format(
         "local is one descent from the guess, so it does not go with {}; drop one of the two",

@@ -24,6 +24,8 @@
 namespace kbo {
 
 class PestCase;
+class Objectives;
+class Priors;
 struct ErrorModel;
 struct Problem;
 
@@ -64,6 +66,8 @@ struct ProblemSpec {
   std::optional<double> loss_scale;
   /// The texts of --prior.
   std::vector<std::string> priors;
+  std::string log_likelihood;
+  std::string objectives;
 
   /// Measurements for a caller's own objective to predict, in place of a file. No option holds
   /// them.
@@ -131,6 +135,12 @@ struct Problem {
   std::shared_ptr<const FitData> data;
   /// Null unless the problem is a fit: one whose goal has residuals.
   std::shared_ptr<const ErrorModel> error_model;
+  /// What is believed of the variables beforehand. Null in a problem that was read from a file.
+  std::shared_ptr<const Priors> priors;
+  /// Whether the value is minus the logarithm of a likelihood, and of the priors' densities.
+  bool has_log_likelihood = false;
+  /// Null unless there are several. The value is then the first of them.
+  std::shared_ptr<const Objectives> objectives;
   /// Null unless the problem is a PEST case.
   std::shared_ptr<const PestCase> pest;
   /// If set, the root calls it when a run ends, with the best point and the named outputs there, to

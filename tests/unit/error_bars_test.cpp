@@ -254,7 +254,7 @@ TEST_F(ErrorBars, ParameterThatIsTinyByItsUnitsHasItsTrueError) {
 }
 
 TEST_F(ErrorBars, AllowanceIsKeptAndTheSearchNeverLosesByALargerBudget) {
-  const FitShape shape{.variables = variables, .rows = 5};
+  const FitShape shape{.variables = variables, .errors = {.rows = 5}};
   for (std::int64_t budget = 1; budget < 60; ++budget) {
     const std::int64_t allowance = Linearisation::reserve(shape, budget);
     const Numbers errors = assess({3, 2}, allowance).standard_errors;

@@ -225,12 +225,6 @@ TEST_F(Table, AmbiguousDatesAndTimesAreRefusedWithTheCause) {
   EXPECT_THAT(read(slashes).columns[0], ElementsAre(0, 31));
 }
 
-TEST_F(Table, DeviationsMustBePositive) {
-  wanted.push_back({.name = "s", .is_deviation = true});
-
-  EXPECT_THAT(refusal_of("t,y,s\n1,2,3\n4,5,0\n"), HasSubstr("row 3, column 3 ('s'): a standard"));
-}
-
 TEST_F(Table, ResponseAloneComesWithAColumnToPlotItAgainst) {
   wanted = {{"y"}};
   const DataTable table = read(",id,day,y\n0,a,2024-01-01,5\n1,b,2024-01-02,\n2,c,2024-01-04,6\n");

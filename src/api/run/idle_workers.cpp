@@ -51,4 +51,19 @@ std::optional<Warning> idle_workers(const Problem& problem, const Settings& sett
   return cause.empty() ? std::nullopt : std::optional(Warning{"idle", std::move(cause)});
 }
 
+std::optional<Warning> uneven_times(const Settings& settings, const Activity& activity) {
+  // Below a second, the times say more about the machine than about the model.
+  const bool is_uneven = activity.mean_seconds >= 1.0 && activity.done >= 10 * activity.slots &&
+                         activity.spread_seconds > 0.4 * activity.mean_seconds;
+  if (!is_uneven || activity.busy_share > 0.6 || activity.slots < 4 * kFewRanks ||
+      settings.order == Order::arrival || settings.method != Method::automatic) {
+    return std::nullopt;
+  }
+  return Warning{"uneven-times",
+                 fmt::format("run times varied by {:.0f}%, and the workers were busy {:.0f}% of the "
+                             "time; --order arrival would keep them busier",
+                             100 * activity.spread_seconds / activity.mean_seconds,
+                             100 * activity.busy_share)};
+}
+
 }  // namespace kbo

@@ -5,6 +5,7 @@
 
 #include "kbo/settings.hpp"
 #include "kbo/warning.hpp"
+#include "engine/executors/executor.hpp"
 
 namespace kbo {
 
@@ -14,5 +15,8 @@ struct Problem;
 /// the method's defaults.
 std::optional<Warning> idle_workers(const Problem& problem, const Settings& settings,
                                     std::int64_t slots, std::int64_t ranks);
+
+/// Advice for the next launch, if uneven run times kept the workers of this one waiting.
+std::optional<Warning> uneven_times(const Settings& settings, const Activity& activity);
 
 }  // namespace kbo

@@ -243,6 +243,14 @@ std::optional<Outcome> Run::advance(const Monitors& monitors) {
   // Without the option, two launches print the same but for their seconds, as in release 1.0.
   if (const auto activity = executor_->activity(); activity && settings_.workers) {
     report_busy_share(outcome.report, activity->busy_share);
+    if (activity->started_again > 0) {
+      outcome.report.count("started_again", activity->started_again,
+                           {.label = "overdue", .format = "{} started again", .reach = Reach::json});
+    }
+    // It is about this launch, and so no part of the result.
+    if (const auto advice = uneven_times(settings_, *activity)) {
+      for (Monitor* monitor : monitors_) monitor->warn(*advice);
+    }
   }
   executor_->cancel();
   pass_on_warnings();

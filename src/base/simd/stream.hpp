@@ -36,6 +36,11 @@ enum class Purpose : std::uint8_t {
   particle_order = 24,
   weight_start = 25,
   weight_noise = 26,
+  proposal = 27,
+  resampling = 28,
+  acceptance = 29,
+  design = 30,
+  bootstrap = 31,
   evaluation = 60,
 };
 

@@ -32,6 +32,8 @@ struct Work {
   std::size_t unfinished = 0;
   /// By lane. Only executors that finish some lanes before others use it.
   std::vector<std::uint8_t> is_finished{};
+  /// A farm numbers its replies from 1. This is the latest of them for this work, or 0.
+  std::int64_t last_reply = 0;
 };
 
 /// A sample of the evaluations, and their time: an integer, so that all ranks get one sum.
@@ -49,6 +51,10 @@ struct Activity {
   double busy_share = 0.0;
   double mean_seconds = 0.0;
   double longest_seconds = 0.0;
+  /// The standard deviation of the evaluations' times.
+  double spread_seconds = 0.0;
+  /// Those that were overdue, and were started a second time.
+  std::int64_t started_again = 0;
   /// The evaluation that has been running longest.
   Key oldest_key = 0;
   double oldest_seconds = 0.0;

@@ -37,6 +37,7 @@ Farm::Farm(const Problem& problem, const Settings& settings, std::size_t slots,
       mailbox_(ranks),
       agent_(make_agent(problem.make_workers, slots, ranks)),
       on_failure_(settings.on_failure),
+      overdue_(settings.overdue),
       trials_left_(kTrials),
       scorer_(problem.goal.get(), problem.outputs, settings),
       cross_talk_(slots),
@@ -64,26 +65,41 @@ bool Farm::deal() {
     const bool has_only_crashes = trials_left_ > 0 && trials_left_ < kTrials;
     if (has_only_crashes && dealt_ >= kTrials) break;
     if (dealt_ == 0) clock_ = {};
-    const std::size_t slot = free_.back();
-    free_.pop_back();
-    Assigned& task = slots_[slot] = queue_.front();
+    queue_.front().is_trial = dealt_++ < kTrials;
+    hand_out(queue_.front());
     queue_.pop_front();
-    task.is_trial = dealt_++ < kTrials;
-    task.start = clock_.seconds();
-
-    FarmMessage message{{FarmMessage::Kind::task, slot, task.work->keys[task.lane]}};
-    message.numbers.resize(task.work->points.dim);
-    task.work->points.read_point(task.lane, message.numbers.data());
-    hand_out(message);
   }
+  if (overdue_ && queue_.empty() && !is_asked_to_stop_) restart_overdue();
   return true;
 }
 
-void Farm::hand_out(const FarmMessage& task) {
-  if (const int rank = rank_of(task.head.slot); rank == 0) {
-    agent_.start(task);
+/// As PEST++ does. The first answer counts, so the result stays the same.
+void Farm::restart_overdue() {
+  constexpr std::int64_t kLeastDone = 4;
+  if (totals_.done < kLeastDone) return;
+  const double due = clock_.seconds() - *overdue_ * busy_seconds_ / static_cast<double>(totals_.done);
+  for (std::size_t slot = 0; slot < slots_.size() && !free_.empty(); ++slot) {
+    Assigned& late = slots_[slot];
+    if (late.work == nullptr || late.twin || late.start > due) continue;
+    late.twin = free_.back();
+    totals_.started_again += 1;
+    hand_out({.work = late.work, .lane = late.lane, .is_trial = late.is_trial, .twin = slot});
+  }
+}
+
+/// To the next free slot.
+void Farm::hand_out(const Assigned& task) {
+  const std::size_t slot = free_.back();
+  free_.pop_back();
+  slots_[slot] = task;
+  slots_[slot].start = clock_.seconds();
+  FarmMessage message{{FarmMessage::Kind::task, slot, task.work->keys[task.lane]}};
+  message.numbers.resize(task.work->points.dim);
+  task.work->points.read_point(task.lane, message.numbers.data());
+  if (const int rank = rank_of(slot); rank == 0) {
+    agent_.start(message);
   } else {
-    mailbox_.send(rank, task.bytes());
+    mailbox_.send(rank, message.bytes());
   }
   backoff_.note_news();
 }
@@ -134,12 +150,19 @@ void Farm::take(const FarmMessage& message, int sender) {
 void Farm::take_reply(const FarmMessage& message, int sender) {
   const FarmMessage::Head& head = message.head;
   const Assigned task = std::exchange(slots_[head.slot], {});
-  busy_seconds_ += head.seconds;
   free_.push_back(head.slot);
+  if (task.work == nullptr) return;
+  const bool has_failed = !message.text.empty() || message.numbers.empty();
+  if (Assigned* twin = task.twin ? &slots_[*task.twin] : nullptr;
+      twin != nullptr && twin->work == task.work && twin->lane == task.lane) {
+    // After a failure the other slot has the last word.
+    if (has_failed) return;
+    twin->work = nullptr;
+  }
+  busy_seconds_ += head.seconds;
+  squared_seconds_ += head.seconds * head.seconds;
   backoff_.note_evaluation(head.seconds);
   Work& work = *task.work;
-
-  const bool has_failed = !message.text.empty() || message.numbers.empty();
   if (has_failed && (shut_down_at_ || is_asked_to_stop_ || agent_.wants_stop())) return;
   if (has_failed) causes_.note(message.text);
   // What ends the run is not recorded, so that a resume tries it again.
@@ -164,7 +187,7 @@ void Farm::take_reply(const FarmMessage& message, int sender) {
 
   // The ledger and the progress line cannot wait until the method hears of the point.
   const Score score = scorer_.score_one(point_, outputs);
-  totals_.done += 1;
+  work.last_reply = ++totals_.done;
   totals_.failed += has_failed ? 1 : 0;
   totals_.longest_seconds = std::max(totals_.longest_seconds, head.seconds);
   totals_.best = std::min(totals_.best, score);
@@ -210,7 +233,10 @@ std::optional<Activity> Farm::activity() const {
   }
   now.slots = std::ssize(slots_);
   now.busy_share = std::min(1.0, busy / (elapsed * static_cast<double>(now.slots)));
-  if (now.done > 0) now.mean_seconds = busy_seconds_ / static_cast<double>(now.done);
+  if (now.done == 0) return now;
+  const auto done = static_cast<double>(now.done);
+  now.mean_seconds = busy_seconds_ / done;
+  now.spread_seconds = std::sqrt(std::max(squared_seconds_ / done - now.mean_seconds * now.mean_seconds, 0.0));
   return now;
 }
 

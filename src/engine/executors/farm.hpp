@@ -52,12 +52,15 @@ class Farm final : public Executor {
     /// Whether it is among the first that were dealt.
     bool is_trial = false;
     double start = 0.0;
+    /// Another slot has, or had, the same point. Once that has answered, `work` is null.
+    std::optional<std::size_t> twin{};
   };
 
   [[nodiscard]] int rank_of(std::size_t slot) const;
   /// Returns false if it ran out of time, since a fresh folder may be slow to fill.
   bool deal();
-  void hand_out(const FarmMessage& task);
+  void restart_overdue();
+  void hand_out(const Assigned& task);
   /// Returns whether there was any.
   bool collect_messages(double seconds);
   void take(const FarmMessage& message, int sender);
@@ -67,6 +70,7 @@ class Farm final : public Executor {
   Mailbox mailbox_;
   WorkerAgent agent_;
   OnFailure on_failure_;
+  std::optional<double> overdue_;
 
   std::deque<Assigned> queue_;
   std::vector<Assigned> slots_;
@@ -78,6 +82,7 @@ class Farm final : public Executor {
   std::size_t trials_left_;
   Stopwatch clock_;
   double busy_seconds_ = 0.0;
+  double squared_seconds_ = 0.0;
   Activity totals_;
   FailureCauses causes_;
   std::vector<Warning> warnings_;

@@ -7,6 +7,7 @@
 
 namespace kbo {
 
+struct Outcome;
 struct PendingBatch;
 
 /// Sees the search's results in the order of asking, before the method does. Its state is saved
@@ -23,6 +24,8 @@ class ResultObserver {
   virtual void state(const Fields& fields) = 0;
   /// What the results so far give reason to say.
   [[nodiscard]] virtual std::optional<Warning> warning() const { return std::nullopt; }
+  /// Adds its figures and tables to the result.
+  virtual void report(Outcome& /*outcome*/) const {}
 };
 
 }  // namespace kbo

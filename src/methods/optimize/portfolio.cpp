@@ -160,8 +160,9 @@ bool Portfolio::has_room() const {
   if (out * static_cast<double>(board_.dim()) >= kMostCoordinatesOut) return false;
   if (least_used_team().restarts == 0) return true;
   // Under noise only the number of evaluations counts.
-  const double ramp =
-      static_cast<double>(board_.rounds()) / kRoundsPerLag + (takes_turns() ? 1 : -1);
+  // A user who takes results as they arrive has said that the run times are uneven.
+  const bool lags_at_once = takes_turns() || board_.setup.settings.order == Order::arrival;
+  const double ramp = static_cast<double>(board_.rounds()) / kRoundsPerLag + (lags_at_once ? 1 : -1);
   const double lag = std::min(ramp, kLagPerDoubling * std::log2(count));
   return lag > 0.0 && out + static_cast<double>(workers_on_offer()) / 2 < count * (1 + lag);
 }

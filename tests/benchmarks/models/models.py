@@ -14,6 +14,7 @@ import statistics
 import warnings
 from pathlib import Path
 
+import sizing
 import solvers
 import suites
 from suites import Finished, Meter
@@ -70,7 +71,7 @@ def print_stops(runs: list[list[Meter]], each: bool) -> None:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("suite", choices=["nist", "more-wild", "cec2006"])
+    parser.add_argument("suite", choices=["nist", "more-wild", "cec2006", "sizing"])
     parser.add_argument("--solvers", default="kbo", help=", ".join(["kbo", *solvers.PEERS]))
     parser.add_argument("--library", default="build/libbenchmark_models.so")
     parser.add_argument("--nist", type=Path, help="the folder of problems.json and the CSV files")
@@ -91,6 +92,7 @@ def main() -> None:
         "nist": lambda: suites.nist(options.nist),
         "more-wild": suites.more_wild,
         "cec2006": suites.cec2006,
+        "sizing": sizing.sizing,
     }
     wanted = options.problems
     problems = [each for each in makers[options.suite]() if not wanted or each.name in wanted]

@@ -6,7 +6,6 @@
 #include <limits>
 #include <utility>
 
-#include <cstdio>
 
 namespace kbo {
 namespace {

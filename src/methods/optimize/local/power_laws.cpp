@@ -2,7 +2,6 @@
 
 #include <algorithm>
 #include <cmath>
-#include "methods/optimize/local/knob.hpp"
 
 namespace kbo {
 namespace {
@@ -35,10 +34,10 @@ double exponent_for(double ratio) {
 
 Vector PowerLaws::probe_point(const FeasibleRegion& region, ConstRow x) {
   const GoalShape& goal = region.problem().goal;
-  if (goal.inequalities == 0 || (goal.equalities > 0 && !K(EQLOG, 0)) || !K(LOG, 1)) return {};
+  if (goal.inequalities == 0 || goal.equalities > 0) return {};
   Vector move(x.size());
   for (std::size_t i = 0; i < x.size(); ++i) {
-    if (!(region.lower()[i] > 0.0 || (K(ZERO, 0) > 0 && region.lower()[i] == 0 && x[i] > 0))) continue;
+    if (!(region.lower()[i] > 0.0)) continue;
     move[i] = -std::min(kProbePerSize * x[i], kProbePerScale * region.scales()[i]) *
               (i % 2 == 0 ? 1.0 : kUnevenness);
     if (x[i] + move[i] < region.lower()[i]) move[i] = -move[i];
@@ -54,8 +53,7 @@ void PowerLaws::fit(const FeasibleRegion& region, const Sample& centre, const Ma
                     const Sample& probe) {
   if (probe.has_failed()) return;
   for (std::size_t i = 0; i < region.dim(); ++i) {
-    const bool z = K(ZERO, 0) > 0 && region.lower()[i] == 0 && centre.x[i] > 0;
-    is_logarithmic_.push_back(region.lower()[i] > 0.0 ? 1e-300 : z ? K(ZERO, 0) * std::max(centre.x[i], region.scales()[i]) : 0.0);
+    is_logarithmic_.push_back(region.lower()[i] > 0.0 ? 1.0 : 0.0);
   }
   bool are_linear = true;
   for (std::size_t j = 1; j <= region.problem().goal.inequalities; ++j) {
@@ -81,7 +79,7 @@ void PowerLaws::fit(const FeasibleRegion& region, const Sample& centre, const Ma
     const double limit_per_quantity = 1 - row * z / tangent;
     const bool is_power = std::abs(tangent) > kLeastNetEffect * effects &&
                           std::abs(z) < kMostExponent * kProbePerSize &&
-                          limit_per_quantity > kLeastRatio && K(POW, 1);
+                          limit_per_quantity > kLeastRatio;
     inverse_limits_.push_back(is_power ? z / tangent / limit_per_quantity : 0.0);
   }
   if (are_linear) *this = {};
@@ -89,19 +87,19 @@ void PowerLaws::fit(const FeasibleRegion& region, const Sample& centre, const Ma
 
 Vector PowerLaws::change_of(ConstRow x, Vector move) const {
   for (std::size_t i = 0; i < move.size(); ++i) {
-    if (is_logarithmic(i)) move[i] = (x[i] + is_logarithmic_[i]) * std::expm1(move[i] / (x[i] + is_logarithmic_[i]));
+    if (is_logarithmic(i)) move[i] = x[i] * std::expm1(move[i] / x[i]);
   }
   return move;
 }
 
 double PowerLaws::move_between(std::size_t i, double from, double to) const {
-  return is_logarithmic(i) ? (from + is_logarithmic_[i]) * std::log1p((to - from) / (from + is_logarithmic_[i])) : to - from;
+  return is_logarithmic(i) ? from * std::log1p((to - from) / from) : to - from;
 }
 
 Matrix PowerLaws::carried(Matrix basis, ConstRow from, ConstRow to) const {
   for (std::size_t i = 0; i < from.size(); ++i) {
     if (!is_logarithmic(i)) continue;
-    for (std::size_t row = 0; row < basis.rows(); ++row) basis[row][i] *= (to[i] + is_logarithmic_[i]) / (from[i] + is_logarithmic_[i]);
+    for (std::size_t row = 0; row < basis.rows(); ++row) basis[row][i] *= to[i] / from[i];
   }
   return basis;
 }

@@ -5,9 +5,13 @@
 #include <utility>
 
 #include "linalg/jacobi.hpp"
-#include "methods/optimize/local/knob.hpp"
 
 namespace kbo {
+
+/// A measured Hessian is made positive: no curvature falls below the first number, and none that
+/// the measured rows leave over below this share of its diagonal entry.
+constexpr double kLeastMeasuredCurvature = 1e-6;
+constexpr double kLeastShareOfDiagonal = 1e-3;
 namespace {
 
 /// The most by which one step lowers all curvatures.
@@ -85,7 +89,7 @@ void QuadraticProgram::update_hessian(Secant secant, double least, bool may_soft
 void QuadraticProgram::adopt_hessian(const Matrix& hessian, std::size_t rows, Secant& secant) {
   const std::size_t dim = basis_.rows();
   const auto positive = [](double curvature, double least) {
-    return std::max({std::abs(curvature), least, K(LEASTC, 1e-6)});
+    return std::max({std::abs(curvature), least, kLeastMeasuredCurvature});
   };
   Matrix block;
   for (std::size_t i = 0; i < rows; ++i) block.append(hessian[i].first(rows));
@@ -111,7 +115,7 @@ void QuadraticProgram::adopt_hessian(const Matrix& hessian, std::size_t rows, Se
       duals[place][j] = coupling;
       curvature -= coupling * coupling;
     }
-    duals[j - rows][j] = std::sqrt(positive(curvature, K(SCHUR, 1e-3) * std::abs(hessian[j][j])));
+    duals[j - rows][j] = std::sqrt(positive(curvature, kLeastShareOfDiagonal * std::abs(hessian[j][j])));
     scale(mix, 1 / duals[j - rows][j]);
   }
 

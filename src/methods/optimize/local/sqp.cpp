@@ -3,8 +3,6 @@
 #include <algorithm>
 #include <cmath>
 #include <utility>
-#include <cstdio>
-#include "methods/optimize/local/knob.hpp"
 
 namespace kbo {
 namespace {
@@ -14,9 +12,13 @@ namespace {
 /// Powell keeps a penalty at its multiplier or above; this leaves a margin.
 constexpr double kPenaltyAboveMultiplier = 1.2;
 
-/// Differences are the first share of the last step. They were too long if they exceed the second
-/// share of the next.
-constexpr double kDifferencePerStep = 3e-4;
+/// An inequality without a multiplier has this share of the one that would stop a descent.
+constexpr double kSlackPenalty = 0.3;
+/// A gain below this share of the value, or below the noise, is none. So many of those are clear.
+constexpr double kLeastTolerance = 1e-12;
+constexpr double kClearGain = 100;
+
+/// Differences were too long if they exceed this share of the next step.
 constexpr double kLongestDifferencePerStep = 0.1;
 /// A line's first trial is at most this many times as long as the previous step.
 constexpr double kReachGrowth = 4;
@@ -69,9 +71,8 @@ Task<bool> Sqp::iterate(Context& c) {
   }
   const Vector move = program_.move_of(direction->step);
   const bool is_negligible = !(promised > value_noise()) || region().swallows(centre().x, move);
-  const double tolerance = std::max(K(TOLN, 1) * relative_noise(), K(TOL, 1e-12)) * value_size_;
+  const double tolerance = std::max(relative_noise(), kLeastTolerance) * value_size_;
   const bool is_local = c.setup().settings.local;
-  if (K(TRACE, 0)) std::printf("ev %ld f %.12g viol %.3g prom %.3g ext %.3g reach %.3g fail %ld chk %d noise %.2g log %d\n", evaluations(), centre().value, excess.empty() ? 0.0 : std::ranges::max(excess), promised, region().extent(centre().x, move), reach_, failures_, is_checking_, relative_noise(), program_.laws().is_used());
   const bool is_small = promised <= tolerance || (is_local && region().extent(centre().x, move) < 1e-9);
   // The centre may be infeasible by a rounding, beside a feasible point that is as good.
   const bool is_met = !has_positive(excess) || (!direction->is_restoring && best_score().is_feasible() && std::abs(best_score().energy - merit) <= 10 * tolerance);
@@ -82,12 +83,12 @@ Task<bool> Sqp::iterate(Context& c) {
   LineState line{*direction, LineSearch(merit, -promised)};
   co_await search_line(c, line, std::min(1.0, reach_ / region().extent(centre().x, move)));
   if (!line.search.has_decrease()) {
-    if (is_met && promised <= K(FAILTOL, 100) * tolerance && (is_checking_ || !is_local)) co_return settle(c);
+    if (is_met && promised <= kClearGain * tolerance && (is_checking_ || !is_local)) co_return settle(c);
     // If the last step all but reached the minimum, the differences after it were too long.
     const double length = norm(direction->step);
     const double fitting =
         std::max(kLongestDifferencePerStep * length, 2 * std::sqrt(value_noise()));
-    const double used = (seats().has_curvature ? K(CSTEP, 0.03) : kDifferencePerStep) * step_length_;
+    const double used = (seats().has_curvature ? kCurvatureDifferencePerStep : kDifferencePerStep) * step_length_;
     const bool were_too_long = failures_ == 0 && used > fitting;
     const bool may_check = is_local && !is_checking_ && is_met;
     if (direction->is_restoring || !(were_too_long || may_check)) {
@@ -104,7 +105,7 @@ Task<bool> Sqp::iterate(Context& c) {
   step_length_ = norm(line.best.step);
   program_.carry(centre().x, line.best.sample.x);
   move_to(std::move(line.best.sample));
-  if (line.search.decrease() > 100 * tolerance) is_checking_ = false;
+  if (line.search.decrease() > kClearGain * tolerance) is_checking_ = false;
   if (!direction->is_restoring) {
     step_ = std::move(line.best.step);
     note_gain(direction->merit(centre().value, excess_at(centre())), line.search.decrease());
@@ -118,13 +119,13 @@ std::optional<Sqp::Direction> Sqp::choose_direction(ConstRow excess) {
   if (auto found = program_.solve(region(), centre().x, excess, 1.0)) {
     for (std::size_t j = 0; j < excess.size(); ++j) {
       multipliers_[j] = found->multipliers[j];
-      const double needed = K(PEN, 1.2) * multipliers_[j];
+      const double needed = kPenaltyAboveMultiplier * multipliers_[j];
       penalties_[j] = std::max(needed, (penalties_[j] + needed) / 2);
     }
     Direction direction{.step = std::move(found->point), .penalties = penalties_};
     // An inequality that the tangents leave slack has no multiplier, but it is not free to break.
     for (std::size_t j = 0; j < excess.size(); ++j) {
-      const double least = K(FLOOR, 0.3) * norm(program_.gradient()) / norm(program_.normals()[j]);
+      const double least = kSlackPenalty * norm(program_.gradient()) / norm(program_.normals()[j]);
       if (multipliers_[j] == 0.0 && excess[j] < 0.0 && std::isfinite(least)) direction.penalties[j] = std::max(penalties_[j], least);
     }
     if (!has_positive(excess)) return direction;
@@ -173,7 +174,7 @@ bool Sqp::settle(const Context& c) {
   constexpr double kFarBolder = 1e6;
   const auto bolder = program_.solve(region(), centre().x, excess_at(centre()), kFarBolder);
   const bool is_in_corner = bolder && std::ranges::count_if(bolder->multipliers, [](double each) { return each > 0.0; }) >= std::ssize(centre().x) &&
-      !(-dot(program_.gradient(), bolder->point) > std::max(3 * relative_noise(), 1e-12) * value_size_);
+      !(-dot(program_.gradient(), bolder->point) > std::max(3 * relative_noise(), kLeastTolerance) * value_size_);
   if (is_checking_ || is_in_corner) {
     note_convergence();
     return false;

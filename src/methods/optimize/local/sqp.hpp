@@ -21,6 +21,10 @@ class Sqp final : public LocalSearch {
   void state(const Fields& fields) override;
 
  private:
+  /// Differences are this share of the last step, or the second if they measure curvature too.
+  static constexpr double kDifferencePerStep = 3e-4;
+  static constexpr double kCurvatureDifferencePerStep = 0.03;
+
   /// The program's solution, and the merit function by which steps along it are judged.
   struct Direction {
     [[nodiscard]] double merit(double value, ConstRow excess) const;

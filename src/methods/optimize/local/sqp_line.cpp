@@ -4,7 +4,6 @@
 #include <cmath>
 #include <utility>
 
-#include "methods/optimize/local/knob.hpp"
 #include "methods/optimize/local/sqp.hpp"
 
 namespace kbo {
@@ -17,10 +16,14 @@ constexpr std::array kLengthsBelow = {1.0, 0.4, 0.16, 0.064, 0.026, 0.01, 0.004,
 constexpr std::array kBackOffs = {3.0, 10.0};
 /// A trial whose differences are at hand is taken if it has this share of the best decrease.
 constexpr double kShareOfBestTrial = 0.5;
+constexpr double kLaterShareOfBestTrial = 0.2;
+/// Below this share of the value, a decrease may be the last, and so its point must be feasible.
+constexpr double kLastDecrease = 1e-9;
 /// After a decrease, another trial is made if it promises this share of what the line has gained,
 /// divided by the cost of the next differences.
 constexpr double kWorthATrial = 0.05;
 constexpr std::size_t kMostLineTrials = 12;
+constexpr int kMostLineRounds = 14;
 /// A trial beyond the full step must differ from the best by this share of the full step.
 constexpr double kLeastNovelty = 0.01;
 
@@ -38,7 +41,7 @@ Task<> Sqp::search_line(Context& c, LineState& line, double first_length) {
     if (first_length < 1.0 || trials.size() == seats().trials) return;
     if (auto trial = backed_off(line.direction, share)) trials.push_back(std::move(*trial));
   };
-  if (seats().stencils > 0 || K(BACK1, 1) > 0) add_backed_off(K(BACK, 1.0));
+  add_backed_off(1.0);
   if (seats().trials > 2 * kBackOffs.size()) {
     add_trials(trials, line, first_length, std::span(kLengthsAround).subspan(trials.size(), 2 - trials.size()));
     std::ranges::for_each(kBackOffs, add_backed_off);
@@ -52,14 +55,14 @@ Task<> Sqp::search_line(Context& c, LineState& line, double first_length) {
     const double most = std::max(level - std::ranges::min(merits), line.search.decrease());
     const ConstRow prepared = ConstRow(merits).first(std::min(merits.size(), seats().stencils));
     const auto lowest = std::ranges::min_element(prepared);
-    const double share = line.rounds == 1 ? K(SH1, kShareOfBestTrial) : K(SH2, 0.2);
+    const double share = line.rounds == 1 ? kShareOfBestTrial : kLaterShareOfBestTrial;
     const bool is_ready = !prepared.empty() && *lowest < level && level - *lowest >= share * most;
     if (is_ready) {
       const auto t = static_cast<std::size_t>(lowest - prepared.begin());
       line.search = line.search.only(trials[t].length, merits[t]);
       line.best = trials[t];
       // The next step corrects what this one leaves, unless there is too little left to gain.
-      if (is_feasible(line.best.sample) || line.search.decrease() > K(SOCAT, 1e-9) * value_size_) break;
+      if (is_feasible(line.best.sample) || line.search.decrease() > kLastDecrease * value_size_) break;
       trials = next_trials(line, trials[t]);
       continue;
     }
@@ -104,10 +107,10 @@ Task<Vector> Sqp::evaluate_trials(Context& c, LineState& line, std::vector<LineT
 std::vector<Sqp::LineTrial> Sqp::next_trials(LineState& line, const LineTrial& latest) const {
   const bool is_restoring = line.direction.is_restoring;
   std::vector<LineTrial> trials;
-  if ((latest.length == 1.0 || (latest.length < 1.0 && line.rounds <= line.corrections + K(SOCR, 1))) && !latest.sample.has_failed() && !is_restoring) {
+  if ((latest.length == 1.0 || (latest.length < 1.0 && line.rounds <= line.corrections + 1)) && !latest.sample.has_failed() && !is_restoring) {
     if (auto corrected = second_order_correction(line, latest)) trials.push_back(*corrected);
   }
-  if (line.rounds >= K(MOSTR, 14) || line.search.trials() >= kMostLineTrials + seats().trials) return trials;
+  if (line.rounds >= kMostLineRounds || line.search.trials() >= kMostLineTrials + seats().trials) return trials;
   if (!line.search.has_decrease()) {
     const std::optional<double> shorter = line.search.shorter(is_restoring ? 0.0 : value_noise());
     if (shorter) add_trials(trials, line, *shorter, kLengthsBelow);
@@ -116,9 +119,9 @@ std::vector<Sqp::LineTrial> Sqp::next_trials(LineState& line, const LineTrial& l
   if (!trials.empty() || has_active_constraint() || is_restoring) return trials;
   // A round that also takes the differences costs nothing, once.
   const bool is_free = seats().stencils > 0;
-  if (is_free && line.rounds > K(WIDER, 1)) return trials;
+  if (is_free && line.rounds > 1) return trials;
   const std::size_t cost = 1 + (region().dim() - 1) / region().problem().workers;
-  const std::optional<double> better = line.search.better(is_free ? K(FREE, 0.0) : kWorthATrial / static_cast<double>(cost));
+  const std::optional<double> better = line.search.better(is_free ? 0.0 : kWorthATrial / static_cast<double>(cost));
   if (better) add_trials(trials, line, *better, kLengthsAround);
   return trials;
 }
@@ -155,7 +158,7 @@ std::optional<Sqp::LineTrial> Sqp::backed_off(const Direction& direction, double
   auto found = program_.solve(region(), centre().x, shifted, 1.0);
   if (!found) return std::nullopt;
   const double change = norm(minus(found->point, direction.step));
-  if (change == 0.0 || change > K(BACKMAX, 0.5) * norm(direction.step)) return std::nullopt;
+  if (change == 0.0 || change > norm(direction.step) / 2) return std::nullopt;
   return trial_of(1.0, std::move(found->point));
 }
 

@@ -4,7 +4,6 @@
 #include <cmath>
 #include <utility>
 
-#include "methods/optimize/local/knob.hpp"
 #include "methods/optimize/local/sqp.hpp"
 #include "methods/optimize/local/curvature_stencil.hpp"
 
@@ -16,11 +15,20 @@ constexpr double kDampedCurvature = 0.2;
 /// In place of Powell's share, where no constraint is active and the objective is convex.
 constexpr double kLeastCurvature = 1e-4;
 
-/// The first differences in units of the scales, and the later as a share of the last step.
+/// A measured Lagrangian may be flat along the constraints' normals. This keeps steps finite.
+constexpr double kLeastLagrangianCurvature = 1e-2;
+
+/// In units of the scales: the first differences, and the first and longest that measure curvature.
 constexpr double kFirstDifference = 1e-6;
+constexpr double kFirstCurvatureDifference = 1e-2;
+constexpr double kLongestCurvatureDifference = 0.1;
+/// From this relative noise on, the slopes of constraints take central differences.
+constexpr double kNoiseOfCentralDifferences = 1e-4;
 /// The length of the first model's steepest descent, in first steps, without and with constraints.
 constexpr double kFreeBoldness = 3;
 constexpr double kConstrainedBoldness = 10;
+/// The same between logarithms.
+constexpr double kLogarithmicBoldness = 3;
 
 }  // namespace
 
@@ -55,31 +63,25 @@ Task<> Sqp::update_program(Context& c) {
     const Vector excess = excess_at(centre());
     Vector rises;
     for (const Sample& sample : samples) {
-      rises.push_back(sample.has_failed() ? NAN : sample.value - centre().value + dot(multipliers_, minus(excess_at(sample), excess)));
-    }
-    if (is_new) {
-      // Where the objective is flat or straight, the first step is as long as without curvatures.
+      rises.push_back(sample.has_failed() ? kNoFigure : sample.value - centre().value + dot(multipliers_, minus(excess_at(sample), excess)));
     }
     Matrix hessian = stencil->hessian(rises, value_noise());
-    double unit = 1.0;
     if (is_new) {
-      unit = norm(program_.gradient()) / (reach_ * kFreeBoldness);
+      // Where the objective is flat or straight, the first step is as long as without curvatures.
+      double unit = norm(program_.gradient()) / (reach_ * kFreeBoldness);
       if (!std::isnormal(unit)) unit = 1.0;
       program_.lengthen(1 / std::sqrt(unit));
       hessian = stencil->hessian(scaled(rises, 1 / unit), value_noise() / unit);
     }
     if (!multipliers_.empty() && !is_checking_) {
-      for (std::size_t i = 0; i < hessian.rows(); ++i) if (std::abs(hessian[i][i]) < K(CLEAST, 1e-2)) hessian[i][i] = K(CLEAST, 1e-2);
+      for (std::size_t i = 0; i < hessian.rows(); ++i) if (std::abs(hessian[i][i]) < kLeastLagrangianCurvature) hessian[i][i] = kLeastLagrangianCurvature;
     }
     program_.adopt_hessian(hessian, plan.rows, secant);
-    if (is_new) {
-      reach_ = std::max(reach_, K(NEWREACH, 0.0));
-      step_length_ = norm(program_.gradient());
-    }
+    if (is_new) step_length_ = norm(program_.gradient());
   } else if (is_new) {
     scale_first_hessian();
   }
-  if (!secant.step.empty() && (plan.rows < region().dim() || K(ALSOBFGS, 0))) {
+  if (!secant.step.empty() && plan.rows < region().dim()) {
     const bool is_damped = has_active_constraint() || dot(secant.step, secant.change) <= 0.0;
     program_.update_hessian(std::move(secant), is_damped ? kDampedCurvature : kLeastCurvature, !is_measured);
   }
@@ -92,7 +94,7 @@ Task<> Sqp::fit_power_laws(Context& c, const Matrix& slopes) {
   points.append(point);
   const std::vector<Sample> probe = co_await evaluate(c, points);
   program_.laws().fit(region(), centre(), slopes, probe[0]);
-  if (program_.laws().is_used()) reach_ = std::max(reach_, K(LOGREACH, 3.0));
+  if (program_.laws().is_used()) reach_ = std::max(reach_, kLogarithmicBoldness);
 }
 
 void Sqp::scale_first_hessian() {
@@ -104,7 +106,7 @@ void Sqp::scale_first_hessian() {
       factors[i] = centre().x[i] / region().scales()[i];
     }
     program_.lengthen(factors);
-    wanted = K(LOGBOLD, 3);
+    wanted = kLogarithmicBoldness;
   }
   const double factor = std::sqrt(wanted / norm(program_.gradient()));
   if (std::isnormal(factor)) program_.lengthen(factor);
@@ -115,18 +117,16 @@ void Sqp::scale_first_hessian() {
 Sqp::Seats Sqp::seats() const {
   const std::size_t dim = region().dim();
   const std::size_t workers = region().problem().workers;
-  const auto fewest = static_cast<std::size_t>(K(FEWEST, 4));
-  const auto most = static_cast<std::size_t>(K(MOST, 16));
-  Seats seats{.has_curvature = is_checking_ || (workers >= 2 * dim + fewest && K(CURV, 1))};
-  const bool is_constrained = !multipliers_.empty();
-  if (K(CURV, 1) == 2 && workers < CurvatureStencil::size(dim, dim) + fewest) seats.has_curvature = is_checking_;
-  if (is_constrained && !K(CCURV, 1)) seats.has_curvature = is_checking_;
-  while (seats.has_curvature && seats.rows < dim && CurvatureStencil::size(dim, seats.rows + 1) + fewest <= workers) ++seats.rows;
+  constexpr std::size_t kFewestTrials = 4;
+  constexpr std::size_t kMostSeatsForTrials = 16;
+  constexpr std::size_t kMostStencils = 8;
+  Seats seats{.has_curvature = is_checking_ || workers >= 2 * dim + kFewestTrials};
+  while (seats.has_curvature && seats.rows < dim && CurvatureStencil::size(dim, seats.rows + 1) + kFewestTrials <= workers) ++seats.rows;
   const std::size_t size = seats.has_curvature ? CurvatureStencil::size(dim, seats.rows) : (failures_ > 0 ? 2 : 1) * dim;
   if (workers > size) {
-    seats.stencils = std::clamp<std::size_t>((workers - std::min(workers, fewest)) / size, 1, static_cast<std::size_t>(K(MOSTST, 8)));
+    seats.stencils = std::clamp<std::size_t>((workers - std::min(workers, kFewestTrials)) / size, 1, kMostStencils);
   }
-  seats.trials = std::min(workers - seats.stencils * size, most);
+  seats.trials = std::min(workers - seats.stencils * size, kMostSeatsForTrials);
   return seats;
 }
 
@@ -142,19 +142,19 @@ FiniteDifferences Sqp::differences_at(ConstRow x, const Matrix& basis, double st
   const bool has_curvature = seats().has_curvature;
   // Where the curvature is 1, twice the root of the noise balances truncation against rounding.
   double step = is_hessian_new_ ? std::max(kFirstDifference, std::sqrt(assumed_noise()))
-                                : std::max(3e-4 * step_length, 2 * std::sqrt(value_noise()));
+                                : std::max(kDifferencePerStep * step_length, 2 * std::sqrt(value_noise()));
   if (has_curvature) {
-    step = is_hessian_new_ ? std::max(K(CFIRST, 1e-2) * reach_, 3 * step)
-                           : std::max(K(CSTEP, 0.03) * step_length, K(CNOISE, 10) * std::sqrt(value_noise()));
+    step = is_hessian_new_ ? std::max(kFirstCurvatureDifference * reach_, 3 * step)
+                           : std::max(kCurvatureDifferencePerStep * step_length, 10 * std::sqrt(value_noise()));
   }
   Vector steps(region().dim(), step);
   for (std::size_t i = 0; i < steps.size() && has_curvature; ++i) {
     const double extent = region().extent(x, basis[i]);
-    steps[i] = std::min(steps[i], K(CMOST, 0.1) / extent);
+    steps[i] = std::min(steps[i], kLongestCurvatureDifference / extent);
     // A check must not trust the Hessian, which may be far too stiff.
     if (is_checking_) steps[i] = std::max(steps[i], std::max(kFirstDifference, std::sqrt(assumed_noise())) / extent);
   }
-  const bool are_constraints_noisy = relative_noise() > K(CENTRAL, 1e-4) && !multipliers_.empty();
+  const bool are_constraints_noisy = relative_noise() > kNoiseOfCentralDifferences && !multipliers_.empty();
   const bool is_central = has_curvature || are_constraints_noisy || failures_ > 0;
   return {region(), x, basis, steps, is_central ? DifferenceOrder::second : DifferenceOrder::first};
 }
