@@ -24,12 +24,13 @@ target_link_options(kbo PRIVATE LINKER:-Bsymbolic-functions,--as-needed)
 
 find_package(muparser 2.3.3 REQUIRED)
 find_package(ZLIB REQUIRED)
+find_package(Boost 1.71 REQUIRED CONFIG)
 find_path(XXHASH_INCLUDE_DIR xxhash.h REQUIRED)
 
 target_include_directories(kbo SYSTEM PRIVATE ${HDF5_C_INCLUDE_DIRS} ${XXHASH_INCLUDE_DIR})
 target_link_libraries(kbo
   PUBLIC Eigen3::Eigen ${kbo_mpi_library} Threads::Threads
-  PRIVATE hwy::hwy ${HDF5_C_LIBRARIES} muparser::muparser ZLIB::ZLIB ${CMAKE_DL_LIBS})
+  PRIVATE Boost::headers hwy::hwy ${HDF5_C_LIBRARIES} muparser::muparser ZLIB::ZLIB ${CMAKE_DL_LIBS})
 if(NOT kbo_mpi_library)
   target_include_directories(kbo BEFORE PUBLIC
     $<BUILD_INTERFACE:${CMAKE_CURRENT_SOURCE_DIR}/base/parallel/serial>
@@ -37,7 +38,7 @@ if(NOT kbo_mpi_library)
 endif()
 
 if(KBO_BUILD_PROGRAM)
-  find_package(Boost 1.70 REQUIRED CONFIG COMPONENTS program_options)
+  find_package(Boost 1.71 REQUIRED CONFIG COMPONENTS program_options)
   find_package(nlohmann_json 3.9 REQUIRED)
   add_executable(kbo_program)
   kbo_internal(kbo_program)

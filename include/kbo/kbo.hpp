@@ -4,4 +4,5 @@
 
 #include "kbo/ask_tell.hpp"
 #include "kbo/minimize.hpp"
+#include "kbo/questions.hpp"
 #include "kbo/training.hpp"

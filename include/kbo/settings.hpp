@@ -95,7 +95,7 @@ struct Settings {
   std::string fit_csv{};
   std::optional<double> overdue{};
 
-  /// minimize(), explore() and sample() set it themselves.
+  /// explore() and sample() set it themselves.
   Question question = Question::run;
   std::int64_t samples = 1000;
   std::string samples_csv{};

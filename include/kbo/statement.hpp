@@ -73,6 +73,10 @@ struct Statement {
   std::optional<double> loss_scale{};
   /// Such as "k=normal(1, 0.2)".
   std::vector<std::string> priors{};
+  /// Formulas to trade off, such as "mass, max stiffness". The front is in Result::report.
+  std::string objectives{};
+  /// For sample(), in place of a fit: a formula, or "value" if the objective returns just that.
+  std::string log_likelihood{};
 
   /// How many numbers the objective gives for a point.
   [[nodiscard]] std::size_t outputs() const {

@@ -9,8 +9,8 @@
 #include "kbo/error.hpp"
 #include "methods/kinetic/swarm_search.hpp"
 #include "methods/methods.hpp"
-#include "support/config.hpp"
 #include "storage/result_paths.hpp"
+#include "support/config.hpp"
 
 namespace kbo::detail {
 namespace {

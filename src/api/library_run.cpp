@@ -15,9 +15,9 @@
 #include "parallel/fault.hpp"
 #include "simd/dispatch.hpp"
 #include "storage/disk.hpp"
+#include "storage/result_paths.hpp"
 #include "support/config.hpp"
 #include "support/text.hpp"
-#include "storage/result_paths.hpp"
 
 namespace kbo {
 namespace {

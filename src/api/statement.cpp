@@ -125,6 +125,8 @@ ProblemSpec problem_spec_of(const Statement& statement) {
   }
   spec.returns = join(statement.returns, ",");
   spec.objective = statement.objective;
+  spec.objectives = statement.objectives;
+  spec.log_likelihood = statement.log_likelihood;
   spec.constraints = statement.constraints;
   spec.scale_errors = statement.scale_errors;
   spec.loss = statement.loss;

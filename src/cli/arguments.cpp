@@ -11,9 +11,9 @@
 #include "kbo/error.hpp"
 #include "parallel/fault.hpp"
 #include "storage/destination.hpp"
+#include "storage/result_paths.hpp"
 #include "support/text.hpp"
 #include "support/text_file.hpp"
-#include "storage/result_paths.hpp"
 
 namespace kbo {
 namespace {

@@ -8,8 +8,8 @@
 #include "engine/job.hpp"
 #include "parallel/launch.hpp"
 #include "storage/file_reader.hpp"
-#include "support/text.hpp"
 #include "storage/result_paths.hpp"
+#include "support/text.hpp"
 
 namespace kbo {
 namespace {
@@ -32,7 +32,8 @@ bool Call::changes(std::string_view option) const {
 
 Relaunch Call::relaunch() const {
   const auto is_given = [&](const TableOption& table) { return gives(table.name); };
-  return {changed, gives("time-limit"), changes("output") || std::ranges::any_of(kTableOptions, is_given)};
+  return {changed, gives("time-limit"),
+          changes("output") || std::ranges::any_of(kTableOptions, is_given)};
 }
 
 int end_early(const Call& call, const std::string& checkpoint, std::string_view remedy) {

@@ -11,7 +11,8 @@
 namespace kbo {
 namespace {
 
-std::string best_text(const Score& score, bool maximizes) {
+std::string best_text(const Loop& loop, const Score& score, bool maximizes) {
+  if (std::string own = loop.status(); !own.empty()) return own;
   if (!score.has_value()) return "no value yet";
   return fmt::format("best {:.6g}{}", maximizes ? -score.energy : score.energy,
                      score.is_feasible() ? "" : " (infeasible)");
@@ -31,7 +32,7 @@ void Console::notify(const Loop& loop, Requests& /*agreed*/) {
   if (earlier_ || !progress_.is_due()) return;
   progress_.show(share_of_limits(loop.counters().step, loop.counters().evaluations),
                  fmt::format("step {}  {}  evaluations {}", readable_count(loop.counters().step),
-                             best_text(loop.best().score, settings_->maximize),
+                             best_text(loop, loop.best().score, settings_->maximize),
                              readable_count(loop.counters().evaluations)));
 }
 
@@ -50,7 +51,7 @@ void Console::wait(const Loop& loop, const Executor& executor) {
   progress_.show(share_of_limits(counters.step, done),
                  fmt::format("{} done  {} running  {} failed  {}  {:.0f}% busy",
                              readable_count(done), now.running, readable_count(failed),
-                             best_text(best, settings_->maximize), 100 * now.busy_share));
+                             best_text(loop, best, settings_->maximize), 100 * now.busy_share));
 }
 
 void Console::mention_straggler(const Executor& executor) {

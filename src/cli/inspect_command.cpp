@@ -1,7 +1,9 @@
 #include <fmt/core.h>
 
 #include "api/run/evaluations.hpp"
+#include "api/run/result_tables.hpp"
 #include "api/run/run_store.hpp"
+#include "api/run/stored_fit.hpp"
 #include "cli/command.hpp"
 #include "cli/portable_config.hpp"
 #include "cli/printing.hpp"
@@ -11,8 +13,6 @@
 #include "storage/destination.hpp"
 #include "storage/settings_store.hpp"
 #include "support/text.hpp"
-#include "api/run/result_tables.hpp"
-#include "api/run/stored_fit.hpp"
 
 namespace kbo {
 namespace {
@@ -57,10 +57,12 @@ class InspectCommand : public Command {
   void export_fit(const FileReader& file) const {
     const std::optional<StoredFit> fit = read_stored_fit(file);
     if (!fit) {
-      throw InputError(quoted_path(file.path()) + " holds no fit to data, or none with a value yet");
+      throw InputError(quoted_path(file.path()) +
+                       " holds no fit to data, or none with a value yet");
     }
     check_spares(fit->problem.data->paths, {fit_csv_});
-    write_result_table("fit-csv", claim("fit-csv", fit_csv_).path(), {}, fit->outcome, fit->problem);
+    write_result_table("fit-csv", claim("fit-csv", fit_csv_).path(), {}, fit->outcome,
+                       fit->problem);
   }
 
   [[nodiscard]] Destination claim(std::string_view option, const std::string& path) const {

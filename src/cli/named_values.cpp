@@ -7,6 +7,7 @@
 #include <utility>
 
 #include "support/readable.hpp"
+#include "support/text.hpp"
 
 namespace kbo {
 namespace {
@@ -16,6 +17,7 @@ using EntryForm = ReportEntry::Form;
 constexpr double kStrongCorrelation = 0.8;
 constexpr std::size_t kMostCorrelationsShown = 8;
 constexpr std::size_t kMostCoordinatesShown = 8;
+constexpr std::size_t kMostRowsShown = 30;
 /// More would push the variables off the screen.
 constexpr std::size_t kMostOutputsShown = 50;
 
@@ -40,7 +42,8 @@ Json number_json(const ReportEntry& entry, double number) {
 template <class Item>
 Json indexed_json(const ReportEntry& entry, std::size_t count, const ResultNames& names,
                   Item item) {
-  const bool is_object = entry.has_names() && entry.style.kind != FigureKind::point;
+  const bool is_object = entry.has_names() && entry.style.kind != FigureKind::point &&
+                         entry.style.kind != FigureKind::objectives;
   Json json = is_object ? Json::object() : Json::list();
   for (std::size_t k = 0; k < count; ++k) {
     is_object ? json.set(entry.name_of(k, names), item(k)) : json.push(item(k));
@@ -134,6 +137,14 @@ std::vector<double> errors_in(const Report& report, FigureIndex index) {
 /// A figure's line, or a line for each item of a list.
 void add_labelled(TextRows& rows, const ReportEntry& entry, const ResultNames& names) {
   std::string label = entry.style.label;
+  if (entry.style.kind == FigureKind::flag && entry.has_names()) {
+    std::vector<std::string> chosen;
+    for (std::size_t k = 0; k < entry.numbers.size(); ++k) {
+      if (entry.numbers[k] == 1.0) chosen.push_back(entry.name_of(k, names));
+    }
+    if (!chosen.empty()) rows.push_back({label, listed(chosen)});
+    return;
+  }
   for (std::size_t k = 0; k < entry.numbers.size(); ++k) {
     if (!std::isfinite(entry.numbers[k])) continue;
     const std::string name = entry.has_names() ? " (" + entry.name_of(k, names) + ")" : "";
@@ -149,9 +160,17 @@ std::string table_text(const ReportEntry& table, const ResultNames& names) {
   const std::size_t hidden = std::erase_if(fields, [&](const TableField& field) {
     return is_coordinate(field) && field.place >= kMostCoordinatesShown;
   });
+  const auto is_interval = [](const TableField& field) {
+    return field.column->style.kind == FigureKind::interval;
+  };
+  std::erase_if(fields,
+                [&](const TableField& field) { return is_interval(field) && field.place > 0; });
   TextRows rows = {{table.has_names() ? table.style.label : "#"}};
-  for (const TableField& field : fields) rows[0].push_back(field.heading);
-  for (std::size_t row = 0; row < table.rows(); ++row) {
+  for (const TableField& field : fields)
+    rows[0].push_back(is_interval(field) ? field.column->style.label : field.heading);
+  const std::size_t shown =
+      table.has_names() ? std::min(table.rows(), kMostRowsShown) : table.rows();
+  for (std::size_t row = 0; row < shown; ++row) {
     rows.push_back({table.name_of(row, names)});
     for (const TableField& field : fields) {
       const std::size_t k = field.place;
@@ -159,11 +178,17 @@ std::string table_text(const ReportEntry& table, const ResultNames& names) {
           is_coordinate(field) && k < names.variables.size() && names.variables[k].is_discrete();
       rows.back().push_back(is_discrete ? value_text(names.variables, k, field.in_row(row))
                                         : number_text(*field.column, field.in_row(row)));
+      if (is_interval(field)) {
+        rows.back().back() += " to " + number_text(*field.column, field.column->row(row)[1]);
+      }
     }
   }
-  if (hidden == 0) return aligned(rows);
-  return fmt::format("{}--json has all {} coordinates.\n", aligned(rows),
-                     kMostCoordinatesShown + hidden);
+  std::string text = aligned(rows);
+  if (shown < table.rows()) text += fmt::format("--json has all {} rows.\n", table.rows());
+  if (hidden > 0) {
+    text += fmt::format("--json has all {} coordinates.\n", kMostCoordinatesShown + hidden);
+  }
+  return text;
 }
 
 bool is_printed_table(const ReportEntry& entry) {
@@ -193,14 +218,16 @@ void add_named_values(TextRows& rows, const NamedValues& values) {
   for (std::size_t k = 0; k < values.point.size(); ++k) {
     // Unnamed coordinates are in the line of the best point.
     if (variables.empty() && !(k < errors.size() && std::isfinite(errors[k]))) continue;
-    rows.push_back({variable_name(variables, k), k < variables.size() && variables[k].is_discrete()
-                                                     ? value_text(variables, k, values.point[k])
-                                                     : value_with_error(values.point[k], errors, k)});
+    rows.push_back(
+        {variable_name(variables, k), k < variables.size() && variables[k].is_discrete()
+                                          ? value_text(variables, k, values.point[k])
+                                          : value_with_error(values.point[k], errors, k)});
   }
   const std::vector<double> output_errors = errors_in(*values.report, FigureIndex::output);
   const std::size_t outputs = std::min(output_names.size(), values.outputs.size());
   for (std::size_t j = 0; j < outputs && outputs <= kMostOutputsShown; ++j) {
-    rows.push_back({output_names[j], value_with_error(values.outputs[j], output_errors, j) + " (output)"});
+    rows.push_back(
+        {output_names[j], value_with_error(values.outputs[j], output_errors, j) + " (output)"});
   }
   if (outputs > kMostOutputsShown) {
     rows.push_back(

@@ -44,9 +44,10 @@ class PlotCommand : public Command {
     options.group("Figure", Role::incidental);
     options.word(
         "figure", figure_,
-        {"auto", "history", "swarm", "minima", "fit", "evaluations", "variables", "workers",
-         "curves", "heat-map", "runs"},
-        "of a run: history, swarm, minima, fit, evaluations, variables or workers; of a study: "
+        {"auto", "history", "swarm", "minima", "fit", "front", "indices", "effects", "corner",
+         "bands", "evaluations", "variables", "workers", "curves", "heat-map", "runs"},
+        "of a run: history, swarm, minima, fit, front, evaluations, variables or workers; of "
+        "explore: indices or effects; of sample: corner or bands; of a study: "
         "curves, heat-map or runs");
     options.text("title", "TEXT", title_, "the title (default: the problem and the method)");
     options.text("against", "NAME", against_, "the swept option along the horizontal axis");

@@ -3,13 +3,13 @@
 #include "api/run/evaluations.hpp"
 #include "api/run/run_spec.hpp"
 #include "api/run/run_store.hpp"
+#include "api/run/stored_fit.hpp"
 #include "cli/landscape.hpp"
+#include "cli/printing.hpp"
 #include "kbo/error.hpp"
 #include "storage/disk.hpp"
 #include "storage/file_writer.hpp"
 #include "study/study_store.hpp"
-#include "api/run/stored_fit.hpp"
-#include "cli/printing.hpp"
 
 namespace kbo {
 

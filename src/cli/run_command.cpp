@@ -19,7 +19,13 @@
 namespace kbo {
 namespace {
 
-std::string way_on(StopReason reason) {
+std::string way_on(StopReason reason, Question question) {
+  if (reason == StopReason::complete && question == Question::sample) {
+    return "For more draws, give a higher --samples.";
+  }
+  if (reason == StopReason::converged && question == Question::explore) {
+    return "For narrower intervals, give a higher --max-evaluations.";
+  }
   if (reason == StopReason::exhausted || reason == StopReason::complete) {
     return "There is no other point to try.";
   }
@@ -35,8 +41,11 @@ std::string way_on(StopReason reason) {
   return fmt::format("To take it further, give {}.", change);
 }
 
+/// Also explores and samples. All three write the same kind of file, which holds the question.
 class RunCommand : public Command {
  public:
+  explicit RunCommand(Question question = Question::run) { spec_.settings.question = question; }
+
   void declare(Options& options) override {
     declare_run_options(options, spec_);
     options_ = &options;
@@ -48,12 +57,13 @@ class RunCommand : public Command {
     const std::optional<Outcome> outcome = read_outcome(checkpoint.file);
     if (outcome && !spec_.settings.model_changed &&
         has_finished(outcome->stop_reason, *options_, call.relaunch())) {
-      if (call.talks()) remark("This run has finished. " + way_on(outcome->stop_reason));
+      if (call.talks())
+        remark("This run has finished. " + way_on(outcome->stop_reason, spec_.settings.question));
       on_root(call.ranks, [&] {
         warn_of_changed_model(checkpoint.file);
         report(call, *outcome, read_problem(checkpoint.file));
       });
-      return outcome->is_feasible() ? 0 : kExitInfeasible;
+      return status_of(*outcome);
     }
     on_root(call.ranks, [&] { check_can_resume(spec_.problem); });
     Settings& s = spec_.settings;
@@ -71,7 +81,8 @@ class RunCommand : public Command {
   void inspect(const Call& call, const FileReader& file) override {
     const Problem problem = read_problem(file);
     const std::optional<Outcome> outcome = read_outcome(file);
-    const Outcome standing = outcome ? *outcome : read_standing(file);
+    Outcome standing = outcome ? *outcome : read_standing(file);
+    if (!outcome) add_standing_front(file, spec_, standing);
     const bool is_running = is_claimed(file.path());
     const auto rows_in = [&](const char* name) {
       return static_cast<std::int64_t>(file.has(name) ? file.shape(name)[0] : 0);
@@ -91,7 +102,7 @@ class RunCommand : public Command {
       json.set("finished", outcome.has_value()).set("particles", particles).set("frames", frames);
       return print(json.text());
     }
-    TextRows rows = outcome ? run_summary(*outcome, problem, spec_.settings.method)
+    TextRows rows = outcome ? run_summary(*outcome, problem, spec_.settings)
                             : TextRows{{"unfinished", is_running ? "its job is still running"
                                                                  : "'kbo resume' continues it"},
                                        {"best value", fmt::format("{:.10g}", standing.best_value)},
@@ -115,8 +126,13 @@ class RunCommand : public Command {
     check_fits(spec_, call.ranks);
     const Problem problem = make_problem(spec_.problem, spec_.settings, call.ranks);
     Run run(spec_, problem, {call.ranks, from, call.clock});
-    if (call.ranks.is_root())
+    if (call.ranks.is_root()) {
       warn_of_unused(unused_settings(spec_.settings), spec_.settings.method);
+      for (const std::string& name : settings_of_other_questions(spec_.settings)) {
+        remark(
+            fmt::format("warning: --{} belongs to another command, and has no effect here", name));
+      }
+    }
     if (from != nullptr && call.talks() &&
         read_revision(from->file) != entry_of(spec_.settings.method).revision) {
       remark("Another revision of the method began this run. Today's goes on from its best point.");
@@ -143,9 +159,14 @@ class RunCommand : public Command {
       return end_early(call, run.checkpoint_path(), "--checkpoint FILE.h5 would keep the run");
     }
     if (outcome.evaluations == before && call.talks()) {
-      remark("No further step was taken. " + way_on(reason));
+      remark("No further step was taken. " + way_on(reason, spec_.settings.question));
     }
-    return outcome.is_feasible() ? 0 : kExitInfeasible;
+    return status_of(outcome);
+  }
+
+  [[nodiscard]] int status_of(const Outcome& outcome) const {
+    const bool needs_none = spec_.settings.question == Question::explore;
+    return outcome.is_feasible() || needs_none ? 0 : kExitInfeasible;
   }
 
   /// For a finished run, whose model is not called again.
@@ -177,7 +198,8 @@ class RunCommand : public Command {
       if (std::ranges::count(said, warning) == 0) remark("warning: " + warning.text);
     }
     print(call.json ? run_json(outcome, problem).text()
-                    : run_heading(problem, *options_) + aligned(run_summary(outcome, problem, spec_.settings.method)) +
+                    : run_heading(problem, *options_) +
+                          aligned(run_summary(outcome, problem, spec_.settings)) +
                           tables_text(named_values(outcome, problem)));
   }
 
@@ -195,6 +217,31 @@ const bool kHasRun = register_command<RunCommand>({
         mpirun -np 8 kbo run --command ./model --dim 6 --lower 0 --upper 1 --checkpoint state.h5
         mpirun -np 2 kbo run --function rastrigin --dim 50 --method nanbu --output run.h5)",
     .file_kind = kRunKind,
+});
+
+template <Question kQuestion>
+struct AskingCommand : RunCommand {
+  AskingCommand() : RunCommand(kQuestion) {}
+};
+
+const bool kHasExplore = register_command<AskingCommand<Question::explore>>({
+    .name = "explore",
+    .order = 8,
+    .summary = "which inputs matter, and how their uncertainty spreads",
+    .examples = R"(
+        kbo explore --expression 'sin(x1) + 7 * sin(x2)^2 + 0.1 * x3^4 * sin(x1)' --lower -3.14 --upper 3.14
+        kbo explore --config model.cfg --max-evaluations 500 --workers 64 --output explore.h5
+        kbo explore --config model.cfg --design cases.csv --csv results.csv)",
+});
+
+const bool kHasSample = register_command<AskingCommand<Question::sample>>({
+    .name = "sample",
+    .order = 12,
+    .summary = "how sure a fit and its forecasts are: draws from the posterior",
+    .examples = R"(
+        kbo sample --fit 'b1 * (1 - exp(-b2 * x))' --data growth.csv --lower 0 --upper 1000,1
+        kbo sample --log-likelihood '-(x1 - 1)^2 / 2 - 2 * (x2 - x1^2)^2' --lower -5 --upper 5,30
+        kbo sample --config model.cfg --known fit.h5 --workers 64 --samples-csv draws.csv)",
 });
 
 }  // namespace

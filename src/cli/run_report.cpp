@@ -11,7 +11,10 @@
 namespace kbo {
 namespace {
 
-std::string_view explain(StopReason reason) {
+std::string_view explain(StopReason reason, Question question) {
+  if (reason == StopReason::converged && question == Question::explore) {
+    return "the ranking has settled";
+  }
   switch (reason) {
     case StopReason::target:
       return "the best value reached the target";
@@ -88,24 +91,34 @@ std::string run_heading(const Problem& problem, const Options& options) {
                      dim == 1 ? "" : "s", value("method"), value("seed"));
 }
 
-TextRows run_summary(const Outcome& outcome, const Problem& problem, Method method) {
-  const bool has_swarm = entry_of(method).has_swarm;
-  TextRows rows = {{"best value", fmt::format("{:.10g}", outcome.best_value)}};
-  if (!std::isfinite(outcome.best_value)) rows.back()[1] = "none";
-  rows.back()[1] += remarks_on("best value", outcome.report);
-  if (problem.minimum) rows.back()[1] += fmt::format(" (the minimum is {:.10g})", *problem.minimum);
-  if (problem.variables.empty()) rows.push_back({"best point", readable_point(outcome.best_point)});
-  add_named_values(rows, named_values(outcome, problem));
+TextRows run_summary(const Outcome& outcome, const Problem& problem, const Settings& settings) {
+  const bool is_about_best =
+      settings.question == Question::run && outcome.report.find("front") == nullptr;
+  const bool has_swarm = is_about_best && entry_of(settings.method).has_swarm;
+  TextRows rows;
+  if (is_about_best) {
+    const bool has_value = std::isfinite(outcome.best_value);
+    std::string text = has_value ? fmt::format("{:.10g}", outcome.best_value) : "none";
+    text += remarks_on("best value", outcome.report);
+    if (problem.minimum) text += fmt::format(" (the minimum is {:.10g})", *problem.minimum);
+    rows.push_back({"best value", text});
+    if (problem.variables.empty())
+      rows.push_back({"best point", readable_point(outcome.best_point)});
+  }
+  NamedValues values = named_values(outcome, problem);
+  if (!is_about_best) values = {.names = values.names, .report = values.report};
+  add_named_values(rows, values);
   if (outcome.consensus_value && has_swarm) {
     rows.push_back({"consensus value", fmt::format("{:.10g}", *outcome.consensus_value)});
   }
-  if (const auto error = error_of(outcome.consensus_point, problem)) {
-    rows.push_back({has_swarm ? "consensus error" : "error", fmt::format("{:.3g} ({:.3g} with the box scaled to [-1, 1])",
-                                                   error->own, error->scaled)});
+  if (const auto error = error_of(outcome.consensus_point, problem); error && is_about_best) {
+    rows.push_back(
+        {has_swarm ? "consensus error" : "error",
+         fmt::format("{:.3g} ({:.3g} with the box scaled to [-1, 1])", error->own, error->scaled)});
   }
   add_table_sizes(rows, outcome.report);
   rows.push_back({"stopped", fmt::format("{}: {}", to_string(outcome.stop_reason),
-                                         explain(outcome.stop_reason))});
+                                         explain(outcome.stop_reason, settings.question))});
   rows.push_back({"steps", readable_count(outcome.steps)});
   rows.push_back({"evaluations", readable_count(outcome.evaluations)});
   if (outcome.failed_evaluations > 0) {

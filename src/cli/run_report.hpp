@@ -20,7 +20,7 @@ Json run_json(const Outcome& outcome, const Problem& problem);
 std::string run_heading(const Problem& problem, const Options& options);
 
 /// All but the tables.
-TextRows run_summary(const Outcome& outcome, const Problem& problem, Method method);
+TextRows run_summary(const Outcome& outcome, const Problem& problem, const Settings& settings);
 
 /// Says that `auto` ignores these options.
 void warn_of_unused(const std::vector<std::string>& names, Method method);

@@ -41,6 +41,7 @@ Json parameter_json(const Plan::Column& column, const std::string& text) {
 
 /// A setting's run with the least violation and then the best value. Null if none has a point.
 const Record* best_run(const Plan& plan, std::int64_t setting, const std::vector<Record>& records) {
+  if (plan.names(setting).objectives) return nullptr;
   const double sign = plan.recipe({setting, 0}).settings.maximize ? -1.0 : 1.0;
   const auto score = [sign](const Record& run) {
     return Score{sign * run.best_value, run.is_infeasible() ? run.violation : 0.0};
@@ -61,7 +62,8 @@ NamedValues values_of(const Record& run, const Report& report, const ProblemName
 }
 
 /// A setting's summary, with the mean of each figure that its runs reported.
-std::vector<Statistic> statistics_of(std::span<const Record> runs) {
+std::vector<Statistic> statistics_of(std::span<const Record> runs,
+                                     std::span<const double> reference) {
   std::map<std::string, std::pair<double, double>> sums_and_counts;
   for (const Record& run : runs) {
     for (const auto& [name, value] : figure_columns(run.report())) {
@@ -70,7 +72,7 @@ std::vector<Statistic> statistics_of(std::span<const Record> runs) {
       sums_and_counts[name].second += 1;
     }
   }
-  std::vector<Statistic> statistics = summarise(runs);
+  std::vector<Statistic> statistics = summarise(runs, reference);
   for (const auto& [name, total] : sums_and_counts) {
     statistics.push_back({"mean_" + name, total.first / total.second});
   }
@@ -148,7 +150,7 @@ struct TableColumn {
   CellFormat form;
 };
 
-constexpr std::array<TableColumn, 15> kTable = {{
+constexpr std::array<TableColumn, 16> kTable = {{
     {"runs", "runs", CellFormat::count},
     {"failed", "failed_runs", CellFormat::rare_count},
     {"diverged", "diverged_runs", CellFormat::rare_count},
@@ -160,6 +162,7 @@ constexpr std::array<TableColumn, 15> kTable = {{
     {"near %", "mean_share_near", CellFormat::share},
     {"error", "median_error", CellFormat::real},
     {"value", "value_median", CellFormat::real},
+    {"hypervolume", "mean_hypervolume", CellFormat::real},
     {"minima", "mean_minima_found", CellFormat::mean},
     {"steps", "mean_steps", CellFormat::count},
     {"evaluations", "mean_evaluations", CellFormat::count},
@@ -213,6 +216,7 @@ std::string best_run_text(const Plan& plan, const std::vector<Record>& records) 
 }  // namespace
 
 Json study_json(const Plan& plan, const StudyState& state) {
+  const std::vector<double> reference = common_reference(state.records);
   Json settings = Json::list();
   for (std::int64_t setting = 0; setting < plan.settings(); ++setting) {
     Json parameters = Json::object();
@@ -220,7 +224,8 @@ Json study_json(const Plan& plan, const StudyState& state) {
       parameters.set(column.name, parameter_json(column, column.value_in(setting)));
     }
     Json entry = Json().set("parameters", parameters);
-    for (const auto& [name, value, is_count] : statistics_of(records_of(setting, state.records))) {
+    for (const auto& [name, value, is_count] :
+         statistics_of(records_of(setting, state.records), reference)) {
       entry.set(name, is_count && !std::isnan(value) ? Json(static_cast<std::int64_t>(value))
                                                      : Json(value));
     }
@@ -246,6 +251,7 @@ Json study_json(const Plan& plan, const StudyState& state) {
 }
 
 std::string study_table(const Plan& plan, const StudyState& state) {
+  const std::vector<double> reference = common_reference(state.records);
   TextRows rows(1);
   for (const Plan::Column& column : plan.columns()) rows[0].push_back(column.name);
   for (const TableColumn& column : kTable) rows[0].emplace_back(column.heading);
@@ -255,7 +261,8 @@ std::string study_table(const Plan& plan, const StudyState& state) {
       const std::string quoted = in_quotes(column.value_in(setting));
       row.push_back(quoted.substr(1, quoted.size() - 2));
     }
-    const std::vector<Statistic> statistics = statistics_of(records_of(setting, state.records));
+    const std::vector<Statistic> statistics =
+        statistics_of(records_of(setting, state.records), reference);
     for (const TableColumn& column : kTable) row.push_back(cell_text(column, statistics));
   }
   drop_blank_columns(rows);

@@ -155,6 +155,8 @@ const Setup& Context::search_setup() const { return loop_->setup(); }
 
 const Swarm& Context::search_particles() const { return loop_->particles(); }
 
+std::int64_t Context::evaluations_made() const { return loop_->evaluator().submitted(); }
+
 std::int64_t Context::evaluations_left() const { return loop_->evaluator().evaluations_left(); }
 
 }  // namespace kbo

@@ -80,7 +80,10 @@ class Context {
     return Awaiter{{}, this};
   }
 
-  // For a method that follows the run's first.
+  /// The run's evaluations up to here. Points that were known or screened do not count.
+  [[nodiscard]] std::int64_t evaluations_made() const;
+
+  // For a method that follows the run's first, or whose size is its budget.
 
   /// The result so far. Its consensus point is what the first method recommends.
   [[nodiscard]] Outcome outcome_so_far() const;

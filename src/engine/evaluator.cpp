@@ -116,7 +116,7 @@ void Evaluator::prepare(PendingBatch& batch, const Block& points, const Coordina
     const Block coordinates = std::exchange(batch.values, take(dim_));
     map.encoding->decode(coordinates, batch.values);
   }
-  Results& results = batch.results = {points};
+  Results& results = batch.results = {points, batch.values};
   results.energies = energies;
   if (energies == nullptr) results.energies = take(1).data;
   batch.outputs = is_plain ? row_beside(points, results.energies) : take(outputs);
@@ -280,9 +280,10 @@ void Evaluator::favour_first_to_arrive() {
       // The same point may be in an older batch that is still out.
       const Key owner = source == ResultSource::cached ? cache_.key(batch.places[lane]) : -1;
       is_whole &= owner < 0 || std::none_of(queue_.begin(), each, [&](const BatchRef& older) {
-        return owner >= older->first && owner < older->key(older->values.count);
-      });
-      const auto found = source == ResultSource::replayed ? arrivals_.find(batch.key(lane)) : arrivals_.end();
+                    return owner >= older->first && owner < older->key(older->values.count);
+                  });
+      const auto found =
+          source == ResultSource::replayed ? arrivals_.find(batch.key(lane)) : arrivals_.end();
       if (found != arrivals_.end()) arrival.second = std::max(arrival.second, found->second);
     }
     if (!is_whole || (earliest && *earliest <= arrival)) continue;

@@ -43,6 +43,7 @@ class Evaluator {
   /// Evaluations are cut once so many have been submitted in all, or so many new calls.
   void limit_evaluations(std::int64_t limit) { evaluation_limit_ = limit; }
   void limit_calls(std::int64_t calls) { calls_left_ = calls; }
+  [[nodiscard]] std::int64_t submitted() const { return submitted_; }
   [[nodiscard]] std::int64_t evaluations_left() const {
     return std::max<std::int64_t>(evaluation_limit_ - submitted_, 0);
   }

@@ -154,7 +154,8 @@ void Loop::add_earlier_calls(const Records& records) {
       continue;
     }
     if (hears_on_arrival()) {
-      evaluator_.note_arrival(key, records.row(i)[Records::start] + records.row(i)[Records::seconds]);
+      evaluator_.note_arrival(key,
+                              records.row(i)[Records::start] + records.row(i)[Records::seconds]);
     }
     if (!evaluator_.add_earlier_call(key, point, outputs)) continue;
     const Score score = evaluator_.scorer().score_one(point, outputs);
@@ -197,7 +198,8 @@ void Loop::take_over() {
   double* energies = block.row(block.dim);
   std::fill_n(energies, block.stride, kInfinity);
   *energies = now_.best.score.energy;
-  const Results known{block, energies, &now_.best.score.violation};
+  const Results known{
+      .points = block, .energies = energies, .violations = &now_.best.score.violation};
   parts_.front().context.note_best(known, 0);
   search().learn(known);
 }

@@ -1,6 +1,7 @@
 #include "engine/report.hpp"
 
 #include <algorithm>
+#include <set>
 #include <stdexcept>
 
 #include "storage/csv_writer.hpp"
@@ -122,13 +123,17 @@ std::vector<TableField> fields_of(const ReportEntry& table, const ResultNames& n
   return fields;
 }
 
-void write_table(CsvWriter& csv, const ReportEntry& table, const ResultNames& names) {
-  const std::vector<TableField> fields = fields_of(table, names);
-  if (table.has_names()) csv.text("name");
+void write_table(CsvWriter& csv, const ReportEntry& table, const ResultNames& names,
+                 const std::string& first) {
+  std::vector<TableField> fields = fields_of(table, names);
+  std::set<std::string> headings;
+  std::erase_if(fields,
+                [&](const TableField& field) { return !headings.insert(field.heading).second; });
+  csv.text(first);
   for (const TableField& field : fields) csv.text(field.heading);
   csv.end_row();
   for (std::size_t row = 0; row < table.rows(); ++row) {
-    if (table.has_names()) csv.text(table.name_of(row, names));
+    csv.text(table.name_of(row, names));
     for (const TableField& field : fields) {
       if (field.column->style.kind == FigureKind::point) {
         csv.text(value_text(names.variables, field.place, field.in_row(row)));

@@ -29,6 +29,8 @@ enum class FigureKind : std::uint8_t {
   point,         ///< A table's column of legal values, which also gives each row `parameters`.
   errors,        ///< A standard error for each variable or output, printed beside its value.
   correlations,  ///< Between the variables. The strong ones are printed.
+  interval,      ///< A table's column of two ends, printed as one.
+  objectives,    ///< A table's column that JSON gives as a list, although its numbers have names.
 };
 
 /// What names the items of a list, the columns of a matrix, or the rows of a table.
@@ -121,8 +123,11 @@ std::vector<TableField> fields_of(const ReportEntry& table, const ResultNames& n
 
 class CsvWriter;
 
-/// A header and the rows, which begin with their names if they have any.
-void write_table(CsvWriter& csv, const ReportEntry& table, const ResultNames& names);
+/// A header and the rows, which begin with their names or places, under the heading `first`. Of
+/// columns with one heading, such as an objective that is also an output, only the first is
+/// written.
+void write_table(CsvWriter& csv, const ReportEntry& table, const ResultNames& names,
+                 const std::string& first);
 
 // For storage/bytes.hpp.
 

@@ -83,6 +83,8 @@ struct Results {
 
   /// In the method's coordinates.
   Block points{};
+  /// The same as legal values of all variables.
+  Block values{};
   /// The values to minimise: an aligned row, with +inf in the padding and where there is no value.
   double* energies = nullptr;
   /// Null if the problem has no constraints.

@@ -86,7 +86,8 @@ Setup setup_for(const Problem& problem, const Settings& settings, View view) {
               .size = space.size,
               .goal = problem.goal ? problem.goal->shape() : GoalShape(),
               .workers = settings.workers.value_or(settings.particles.value_or(1)),
-              .map = map};
+              .map = map,
+              .problem = &problem};
   if (settings.boundary != Boundary::none) setup.domain.walls = own(space.walls);
   if (space.spacing && view != View::values) {
     setup.spacing = [&space, free = map.free](std::size_t k, double x) {

@@ -67,6 +67,8 @@ struct Setup {
   std::size_t batch_size = 0;
 
   CoordinateMap map{};
+  /// For its names, priors and objectives. A method never calls its model directly.
+  const Problem* problem = nullptr;
 };
 
 /// The coordinates in which a method works.

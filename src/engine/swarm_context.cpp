@@ -57,9 +57,10 @@ bool SwarmContext::try_at_once(const Block& points, double* energies, Key first)
                                        setup_->ranks.size() < loop_->ranks_.size());
 }
 
-BatchRef SwarmContext::submit(const Block& points, double* energies, Key first) {
+BatchRef SwarmContext::submit(const Block& points, double* energies, Key first, Need need) {
   Evaluator& evaluator = loop_->evaluator_;
   BatchRef batch = evaluator.new_batch();
+  batch->need = need;
   batch->is_shared = setup_->ranks.size() < loop_->ranks_.size();
   evaluator.prepare(*batch, points, setup_->map, energies);
   evaluator.submit(batch, first);

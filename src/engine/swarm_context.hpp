@@ -64,7 +64,7 @@ class SwarmContext {
   /// Fills `energies` without suspending or allocating, unless it returns false.
   bool try_at_once(const Block& points, double* energies, Key first);
   /// Otherwise: the results are there once the batch `is_heard`, which a Hearing awaits.
-  BatchRef submit(const Block& points, double* energies, Key first);
+  BatchRef submit(const Block& points, double* energies, Key first, Need need = Need::scores);
 
   /// Counts calls of a user's code that give no value, such as those of a gradient.
   void count_calls(std::int64_t calls);

@@ -29,7 +29,8 @@ void declare_method_options(Options& options, Settings& s) {
   for (const MethodEntry& method : methods()) names.emplace_back(method.name);
   options.choice(
       "method", s.method, names,
-      "auto adapts itself; nanbu and bird are the paper's algorithms, and cbo its baseline");
+      "auto adapts itself; nanbu and bird are the paper's algorithms, and cbo its baseline; "
+      "smc, cbs and smoother are for sample");
   options.number("particles", s.particles, between(2, kMostParticles),
                  "the size of the swarm (default: auto chooses and grows it; others 2000)");
   options.number("seed", s.seed, at_least(0), "one seed gives one answer on any number of ranks");
@@ -107,6 +108,28 @@ void check_family(const Settings& s) {
             "locality changes the consensus term, which lambda2 = sigma2 = 0 turns off");
 }
 
+/// All commands take one config file, so each sets aside what only the others use.
+void drop_other_questions(Settings& s, std::vector<std::string>& names) {
+  const Settings usual;
+  const auto drop = [&](const char* name, auto member, bool is_used) {
+    if (is_used || s.*member == usual.*member) return;
+    s.*member = usual.*member;
+    names.emplace_back(name);
+  };
+  const bool is_run = s.question == Question::run;
+  const bool is_sample = s.question == Question::sample;
+  drop("method", &Settings::method, s.question != Question::explore);
+  drop("particles", &Settings::particles, is_run || s.method != Method::automatic);
+  drop("target", &Settings::target, is_run);
+  drop("minima", &Settings::minima, is_run);
+  drop("local", &Settings::local, is_run);
+  drop("fit-csv", &Settings::fit_csv, is_run);
+  drop("front-csv", &Settings::front_csv, is_run);
+  drop("design", &Settings::design, s.question == Question::explore);
+  drop("samples", &Settings::samples, is_sample);
+  drop("samples-csv", &Settings::samples_csv, is_sample);
+}
+
 void declare_stopping_options(Options& options, Settings& s) {
   options.group("Stopping", Role::limit);
   options.number("steps", s.steps, between(0, kMostSteps),
@@ -169,6 +192,11 @@ void declare_search_options(Options& options, Settings& settings) {
       .number("minima", settings.minima, between(1, kMostMinima),
               "report up to this many distinct minima, best first")
       .placeholder = "K";
+  options
+      .number("front", settings.front, between(2, 1e4),
+              "with --objectives, report at most this many points, evenly spread")
+      .placeholder = "K";
+  options.at("front").role = Role::limit;
   options.flag("local", settings.local, "only refine the guess, and stop when that has converged");
   options
       .number("difference-step", settings.difference_step, positive(0.5),
@@ -197,6 +225,7 @@ void declare_simd_option(Options& options, Simd& simd) {
 std::vector<std::string> unused_settings(const Settings& settings) {
   if (settings.method == Method::nanbu || settings.method == Method::bird) return {};
   std::vector<std::string> names = changed_in(kSwarmGroup, settings);
+  if (settings.method == Method::cbs) std::erase(names, "cell-size");
   if (settings.method == Method::cbo) {
     std::erase_if(names, [&](const std::string& name) {
       return name != "beta" && (settings.memory || (name != "lambda1" && name != "sigma1"));
@@ -207,7 +236,15 @@ std::vector<std::string> unused_settings(const Settings& settings) {
   return names;
 }
 
+std::vector<std::string> settings_of_other_questions(Settings settings) {
+  std::vector<std::string> names;
+  drop_other_questions(settings, names);
+  return names;
+}
+
 Settings with_defaults(Settings settings) {
+  std::vector<std::string> dropped;
+  drop_other_questions(settings, dropped);
   // So that a sweep can turn them off.
   if (settings.locality == 0.0) settings.locality.reset();
   if (settings.alpha_ess == 0.0) settings.alpha_ess.reset();
@@ -219,14 +256,29 @@ Settings with_defaults(Settings settings) {
 }
 
 void check_consistency(const Settings& settings) {
+  const bool is_sample = settings.question == Question::sample;
+  if (settings.method != Method::automatic && is_sample == entry_of(settings.method).has_swarm) {
+    throw InputError(
+        fmt::format("method {} is for kbo {}; here, choose {}", entry_of(settings.method).name,
+                    is_sample ? "run" : "sample",
+                    is_sample ? "auto, smc, cbs or smoother" : "auto, nanbu, bird or cbo"));
+  }
+  if (is_sample && settings.noisy) {
+    throw InputError(
+        "sample needs the same likelihood whenever a point comes up; fix the model's seed, and "
+        "leave out noisy");
+  }
   check_family(settings);
   if (settings.pipeline && settings.method != Method::nanbu && settings.method != Method::cbo) {
     throw InputError("pipeline needs --method nanbu or cbo");
   }
-  if (settings.local && (settings.method != Method::automatic || settings.minima || settings.particles)) {
+  if (settings.local &&
+      (settings.method != Method::automatic || settings.minima || settings.particles)) {
     throw InputError(fmt::format(
         "local is one descent from the guess, so it does not go with {}; drop one of the two",
-        settings.minima ? "minima" : settings.particles ? "particles" : "another method than auto"));
+        settings.minima      ? "minima"
+        : settings.particles ? "particles"
+                             : "another method than auto"));
   }
   if (settings.minima && settings.noisy) {
     throw InputError(

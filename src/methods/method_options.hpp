@@ -22,4 +22,8 @@ std::vector<std::string> unused_settings(const Settings& settings);
 /// Throws InputError if settings that are each in range do not fit each other.
 void check_consistency(const Settings& settings);
 
+/// The options that were given, but belong to another of run, explore and sample. with_defaults()
+/// sets them aside.
+std::vector<std::string> settings_of_other_questions(Settings settings);
+
 }  // namespace kbo

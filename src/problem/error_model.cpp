@@ -220,13 +220,13 @@ double ErrorModel::residual(std::size_t row, double z) const {
 }
 
 ErrorModel make_error_model(const ProblemSpec& spec, std::size_t rows,
-                            std::shared_ptr<const FitData> data, Unknowns& unknowns,
-                            std::vector<Warning>& warnings) {
+                            std::shared_ptr<const FitData> data, std::vector<Prior> priors,
+                            const Unknowns& unknowns, std::vector<Warning>& warnings) {
   ErrorModel model{.rows = rows,
                    .data = std::move(data),
                    .loss = spec.loss,
                    .scale = spec.loss_scale.value_or(1.0),
-                   .priors = place_priors(spec.priors, unknowns)};
+                   .priors = std::move(priors)};
   if (spec.loss_scale && !model.is_robust()) {
     throw InputError("--loss-scale goes with a robust --loss, such as huber");
   }
@@ -243,6 +243,7 @@ ErrorModel make_error_model(const ProblemSpec& spec, std::size_t rows,
 
   // Residuals of the user's own making stand beside a prior as they are.
   const bool are_given = model.data ? !model.data->errors.empty() : !model.priors.empty();
+  model.is_relative = spec.scale_errors;
   model.knows_deviations = (are_given || model.loss == Loss::poisson) && !spec.scale_errors;
   std::size_t parameters = 0;
   for (std::size_t k = 0; k < unknowns.box.dim(); ++k) {

@@ -31,6 +31,8 @@ struct ErrorModel {
   double scale = 1.0;
   /// False if a common factor of the deviations is to be estimated from the misfits.
   bool knows_deviations = false;
+  /// Whether the user said so, with --scale-errors.
+  bool is_relative = false;
   std::vector<Prior> priors{};
 
   /// Whether the residuals are just the misfits.
@@ -52,11 +54,10 @@ struct ErrorModel {
   [[nodiscard]] double residual(std::size_t row, double z) const;
 };
 
-/// For `rows` residuals, of which `data` may tell more. Priors may narrow the bounds of the
-/// `unknowns`. Throws InputError.
+/// For `rows` residuals, of which `data` may tell more. Throws InputError.
 ErrorModel make_error_model(const ProblemSpec& spec, std::size_t rows,
-                            std::shared_ptr<const FitData> data, Unknowns& unknowns,
-                            std::vector<Warning>& warnings);
+                            std::shared_ptr<const FitData> data, std::vector<Prior> priors,
+                            const Unknowns& unknowns, std::vector<Warning>& warnings);
 
 /// Wraps the problem's goal, and a formula's objective, unless its error model is plain. If
 /// `gives_predictions`, the goal's rows are the model's values, and otherwise the misfits.

@@ -15,6 +15,7 @@
 #include "problem/formula_goal.hpp"
 #include "problem/formula_model.hpp"
 #include "problem/kinds.hpp"
+#include "problem/objectives.hpp"
 #include "problem/pest_problem.hpp"
 #include "problem/space.hpp"
 #include "simd/dispatch.hpp"
@@ -51,19 +52,24 @@ class Builder {
  public:
   /// Reads the names and formulas.
   Builder(const ProblemSpec& spec, const Settings& settings)
-      : spec_(&spec), settings_(&settings), simd_(resolve_simd(settings.simd)) {
+      : spec_(&spec),
+        settings_(&settings),
+        simd_(resolve_simd(settings.simd)),
+        objectives_text_(spec.objectives) {
     if (!spec.pest.empty()) {
       problem_.pest = open_pest_case(spec.pest, problem_.warnings);
       problem_.output_names = pest_output_names(*problem_.pest);
       unknowns_ = pest_unknowns(*problem_.pest, spec, settings);
-      problem_.data = std::make_shared<FitData>(pest_data(*problem_.pest));
+      if (objectives_text_.empty()) objectives_text_ = pest_objectives(*problem_.pest);
+      if (objectives_text_.empty()) {
+        problem_.data = std::make_shared<FitData>(pest_data(*problem_.pest));
+      }
       parse_formulas();
-      scope_.emplace(unknowns_.variables, dim(), 'x', problem_.output_names);
+      scope_.emplace(unknowns_.variables, dim(), 'x', formula_outputs_);
       return;
     }
     problem_.output_names = output_names_of(spec.command, parse_output_names(spec.returns));
     check_limit("outputs", problem_.output_names.size(), kMostOutputs);
-    check_one_value();
     parse_formulas();
     const Usage usage = usage_of_names();
     unknowns_ = find_unknowns(spec, settings, usage);
@@ -72,7 +78,7 @@ class Builder {
       throw InputError(
           fmt::format("{} is a variable and also an output; rename one", in_quotes(variable.name)));
     }
-    scope_.emplace(unknowns_.variables, dim(), usage.letter, problem_.output_names);
+    scope_.emplace(unknowns_.variables, dim(), usage.letter, formula_outputs_);
     is_used_.resize(unknowns_.variables.size());
     problem_.data = spec.given_data;
     if (problem_.data) problem_.fingerprint = problem_.data->fingerprint();
@@ -102,9 +108,10 @@ class Builder {
   void state() {
     if (main_ && spec_->fit.empty()) {
       const BoundFormula expression = bound(*main_);
-      problem_.title = title_of(main_->source.text);
+      problem_.title = title_of(objectives_.empty() ? main_->source.text : objectives_text_);
       problem_.objective = formula_value(expression.terms, expression.meanings, simd_);
     }
+    problem_.objectives = bound_objectives();
     problem_.outputs = count_outputs();
     state_errors();
     // A loss needs the predictions themselves.
@@ -137,41 +144,49 @@ class Builder {
     }
   }
 
-  [[nodiscard]] ProblemNames names() const {
-    return {unknowns_.variables, problem_.output_names, !constraints_.empty()};
+  [[nodiscard]] ProblemNames names() {
+    return {unknowns_.variables, problem_.output_names, !constraints_.empty(), bound_objectives()};
   }
 
   Problem take() {
     if (problem_.error_model) apply_error_model(problem_, compared_ && !problem_.pest);
+    std::unique_ptr<Goal>& goal = problem_.goal;
+    if (problem_.objectives) goal = objectives_goal(std::move(goal), problem_.objectives);
+    if (problem_.has_log_likelihood) goal = likelihood_goal(std::move(goal), problem_.priors);
+    if (problem_.objectives || problem_.has_log_likelihood) {
+      problem_.minimiser.clear();
+      problem_.minimum.reset();
+    }
     return std::move(problem_);
   }
 
  private:
   [[nodiscard]] std::size_t dim() const { return unknowns_.box.dim(); }
 
-  void check_one_value() const {
-    const bool predicts = spec_->fit.empty() && !spec_->data.paths.empty();
-    if (predicts && spec_->residuals) {
-      throw InputError(
-          "give only one of --residuals and --data; with data, the program gives a prediction for "
-          "each row");
-    }
-    if (!predicts && !spec_->residuals) return;
-    if (spec_->objective.empty() && !settings_->maximize) return;
-    throw InputError(fmt::format("with --{} the sum of squares is minimised; leave out --{}",
-                                 predicts ? "data" : "residuals",
-                                 settings_->maximize ? "maximize" : "objective"));
-  }
-
   void parse_formulas() {
+    check_one_goal(*spec_, *settings_, !objectives_text_.empty());
     if (!spec_->expression.empty()) main_ = parsed("expression", spec_->expression);
     if (!spec_->fit.empty()) main_ = parsed("fit", spec_->fit);
-    if (!spec_->objective.empty()) {
-      const bool stands_alone =
-          spec_->returns.empty() && spec_->plugin.empty() && spec_->command.line.empty();
-      (stands_alone ? main_ : objective_) = parsed("objective", spec_->objective);
+    const bool is_alone = formula_stands_alone(*spec_);
+    std::optional<ParsedFormula>& value = is_alone ? main_ : objective_;
+    if (!spec_->objective.empty()) value = parsed("objective", spec_->objective);
+    problem_.has_log_likelihood = !spec_->log_likelihood.empty();
+    if (problem_.has_log_likelihood) value = parsed("log-likelihood", spec_->log_likelihood);
+    if (!objectives_text_.empty()) {
+      for (const ObjectiveText& each : parse_objectives(objectives_text_)) {
+        objectives_.push_back(parsed("objectives", each.formula));
+      }
+      if (is_alone) main_ = objectives_[0];
     }
-    for (const std::string& text : spec_->constraints) {
+    formula_outputs_ = problem_.output_names;
+    if (formula_outputs_.empty() && !is_alone &&
+        (problem_.has_log_likelihood || !objectives_.empty())) {
+      formula_outputs_ = {"value"};
+    }
+    std::vector<std::string> texts = spec_->constraints;
+    if (problem_.pest)
+      std::ranges::copy(pest_constraints(*problem_.pest), std::back_inserter(texts));
+    for (const std::string& text : texts) {
       const FormulaText source{"constraint", text};
       for (Syntax& syntax : parse_comparisons(source))
         constraints_.push_back({source, std::move(syntax)});
@@ -189,8 +204,9 @@ class Builder {
     };
     if (main_) add(*main_);
     if (objective_) add(*objective_);
+    std::ranges::for_each(objectives_, add);
     std::ranges::for_each(constraints_, add);
-    for (const std::string& name : problem_.output_names) usage.names.erase(name);
+    for (const std::string& name : formula_outputs_) usage.names.erase(name);
     if (!spec_->function.empty()) {
       const Builtin& builtin = find_builtin(spec_->function);
       usage.half_width = builtin.half_width;
@@ -263,6 +279,13 @@ class Builder {
     return {std::move(formula.syntax.terms), std::move(meanings)};
   }
 
+  std::shared_ptr<const Objectives> bound_objectives() {
+    if (objectives_.empty()) return nullptr;
+    std::vector<RowFormula> formulas;
+    for (const ParsedFormula& each : objectives_) formulas.emplace_back(bound(each), dim(), simd_);
+    return std::make_shared<Objectives>(parse_objectives(objectives_text_), std::move(formulas));
+  }
+
   [[nodiscard]] Outputs count_outputs() const {
     const FitData* data = problem_.data.get();
     // Searches would take residuals for a sign that their squares are to be small.
@@ -278,9 +301,21 @@ class Builder {
 
   void state_errors() {
     const std::size_t rows = problem_.data ? problem_.data->rows() : problem_.outputs.residuals;
-    if (problem_.outputs.residuals > 0 || problem_.pest) {
+    const Question question = settings_->question;
+    const bool has_own_prior =
+        problem_.pest && question == Question::sample && spec_->priors.empty();
+    const bool is_fit = problem_.outputs.residuals > 0 || (problem_.pest && problem_.data);
+    if (is_fit || problem_.has_log_likelihood || question != Question::run) {
+      problem_.priors =
+          place_priors(has_own_prior ? std::vector<std::string>{"*=normal"} : spec_->priors,
+                       unknowns_, question != Question::explore);
+    }
+    if (is_fit) {
+      // To explore is to draw from the priors, which then are no part of the value.
       problem_.error_model = std::make_shared<ErrorModel>(
-          make_error_model(*spec_, rows, problem_.data, unknowns_, problem_.warnings));
+          make_error_model(*spec_, rows, problem_.data,
+                           question == Question::explore ? std::vector<Prior>() : problem_.priors,
+                           unknowns_, problem_.warnings));
       return;
     }
     for (const auto& [option, is_given] : {std::pair{"loss", spec_->loss != Loss::squares},
@@ -292,7 +327,7 @@ class Builder {
           fmt::format("--{} goes with a fit; {}", option,
                       rows > 0 ? "leave out --maximize" : "give --data or --residuals"));
     }
-    if (spec_->priors.empty()) return;
+    if (spec_->priors.empty() || !problem_.priors.empty()) return;
     problem_.warnings.push_back(
         {"unused-prior", "priors are weighed against a fit's data, so this search ignores them"});
   }
@@ -304,7 +339,7 @@ class Builder {
     for (const ParsedFormula& constraint : constraints_)
       goal.constraints.push_back(bound(constraint));
     if (!constraints_.empty()) goal.typical_point = typical_point(unknowns_);
-    goal.is_for_swarm = settings_->method != Method::automatic;
+    goal.is_for_swarm = is_kinetic(*settings_);
     if (spec_->fit.empty() && !problem_.pest) goal.predicted = compared_;
     return goal;
   }
@@ -328,6 +363,11 @@ class Builder {
   const ProblemSpec* spec_;
   const Settings* settings_;
   Simd simd_;
+  /// The user's, or those of a PEST case.
+  std::string objectives_text_;
+  /// What formulas call the outputs.
+  std::vector<std::string> formula_outputs_;
+  std::vector<ParsedFormula> objectives_;
   /// The expression or the model, if a formula is the objective.
   std::optional<ParsedFormula> main_;
   std::optional<ParsedFormula> objective_;

@@ -18,8 +18,8 @@
 #include "simulator/pest/case.hpp"
 #include "simulator/pool.hpp"
 #include "storage/disk.hpp"
-#include "support/text.hpp"
 #include "storage/result_paths.hpp"
+#include "support/text.hpp"
 
 namespace kbo {
 namespace {
@@ -131,8 +131,7 @@ bool is_bookkeeping(const fs::path& entry, const PestCase& pest, const Settings&
     return !result.empty() && resolve_path(own) == resolve_path(result);
   };
   return name == ".git" || Folder::is_one(entry) ||
-         std::ranges::any_of(result_paths(settings),
-                             goes_with) ||
+         std::ranges::any_of(result_paths(settings), goes_with) ||
          (name.starts_with(pest.path().stem().native() + ".") && ends_in(kPestResults));
 }
 

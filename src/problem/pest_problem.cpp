@@ -13,11 +13,10 @@
 #include "problem/declarations.hpp"
 #include "problem/rounding.hpp"
 #include "simulator/pest/case.hpp"
-#include "simulator/pest/results.hpp"
 #include "storage/destination.hpp"
+#include "storage/result_paths.hpp"
 #include "support/numbers.hpp"
 #include "support/text.hpp"
-#include "storage/result_paths.hpp"
 
 namespace kbo {
 namespace {
@@ -96,8 +95,9 @@ std::vector<Rounding> roundings_of(const std::shared_ptr<const PestCase>& pest) 
 Unknowns pest_unknowns(const PestCase& pest, const ProblemSpec& spec, const Settings& settings) {
   Unknowns unknowns{.is_named = true};
   std::vector<std::string> names;
-  for (const auto& [index, lower, upper] : pest.adjustables()) {
+  for (auto [index, lower, upper] : pest.adjustables()) {
     const PestParameter& parameter = pest.control().parameters[index];
+    if (!is_decision(pest.control(), parameter)) lower = upper = parameter.initial;
     const bool is_log = parameter.transform == PestTransform::log;
     unknowns.variables.push_back(
         {parameter.name, is_log ? VariableKind::logarithmic : VariableKind::real, lower, upper});
@@ -165,16 +165,12 @@ void attach_pest(const ProblemSpec& spec, const Settings& settings, Simd /*resol
                  Problem& problem) {
   if (settings.maximize) throw InputError("with --pest, phi is minimised; leave out --maximize");
   const std::shared_ptr<const PestCase> pest = problem.pest;
-  check_spares({pest->files().begin(), pest->files().end()},
-               result_paths(settings));
+  check_spares({pest->files().begin(), pest->files().end()}, result_paths(settings));
   problem.title = pest->path().filename();
   problem.fingerprint = fmt::format("pest={:016x}", pest->hash());
   problem.goal = std::make_unique<PhiGoal>(pest, std::move(problem.goal));
   round_variables(problem, roundings_of(pest));
   attach_pest_model(spec.command, settings, problem);
-  problem.write_best = [pest](std::span<const double> point, std::span<const double> outputs) {
-    write_pest_results(*pest, point, outputs);
-  };
 }
 
 }  // namespace kbo

@@ -12,6 +12,9 @@
 // named outputs, and the value is PEST's phi.
 namespace kbo {
 
+struct PestControl;
+struct PestParameter;
+
 inline constexpr std::size_t kMostPestObservations = 100'000;
 
 /// Reads a case. Throws InputError, also for a setting that would make it another problem than the
@@ -21,6 +24,13 @@ std::shared_ptr<const PestCase> open_pest_case(const std::string& path,
 
 /// A guess, by names or as a list, replaces initial values. Throws InputError.
 Unknowns pest_unknowns(const PestCase& pest, const ProblemSpec& spec, const Settings& settings);
+
+/// For a case of PESTPP-MOU: its objectives and its constraints, as the options would state them.
+/// Both are empty for any other case. Throws InputError.
+std::string pest_objectives(const PestCase& pest);
+std::vector<std::string> pest_constraints(const PestCase& pest);
+/// Whether a parameter may change: all do, unless such a case names groups of decision variables.
+bool is_decision(const PestControl& control, const PestParameter& parameter);
 
 /// An observation that shares its name with a variable gets the ending _output.
 std::vector<std::string> pest_output_names(const PestCase& pest);

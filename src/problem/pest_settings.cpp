@@ -18,14 +18,18 @@ constexpr std::string_view kFollowedSettings =
     "pestmode npar nobs nprior ntplfle tie_by_group enforce_tied_bounds additional_ins_delimiters "
     "forecasts predictions";
 
+/// These are followed in a case with several objectives.
+constexpr std::string_view kDecisionSettings =
+    "mou_objectives opt_dec_var_groups opt_decision_variable_groups opt_constraint_groups";
+
 struct RefusedSettings {
   std::string_view keys;
   std::string_view effect;
 };
 
 constexpr auto kRefusedSettings = std::to_array<RefusedSettings>({
-    {"mou_objectives opt_obj_func opt_objective_function opt_direction opt_dec_var_groups "
-     "opt_decision_variable_groups opt_constraint_groups",
+    {kDecisionSettings, "makes the case an optimization of decisions"},
+    {"opt_obj_func opt_objective_function opt_direction",
      "makes the case an optimization of decisions"},
     {"obscov obscov_filename observation_covariance ies_phi_factor_file ies_weight_ensemble "
      "ies_weight_en ies_weights_ensemble ies_weights_en",
@@ -55,6 +59,7 @@ void refuse_other_problems(const PestControl& control) {
   for (const PestSetting& setting : control.settings) {
     for (const auto& [keys, effect] : kRefusedSettings) {
       if (!is_listed(setting.key, keys) || setting.value.empty()) continue;
+      if (keys == kDecisionSettings && control.setting("mou_objectives") != nullptr) continue;
       setting.place.refuse(fmt::format("{} {}, but {}; if that is what you want, take it out",
                                        setting.key, effect, kOwnProblem));
     }
@@ -104,7 +109,8 @@ Warning unfollowed_settings(const PestControl& control, bool regularises) {
     if (named.insert(name).second) names.push_back(name);
   };
   for (const PestSetting& setting : control.settings) {
-    if (!is_listed(setting.key, kFollowedSettings)) add(setting.key);
+    if (!is_listed(setting.key, kFollowedSettings) && !is_listed(setting.key, kDecisionSettings))
+      add(setting.key);
   }
   const auto has_deviation = [](const auto& entry) { return entry.deviation.has_value(); };
   if (std::ranges::any_of(control.parameters, has_deviation) ||

@@ -65,7 +65,8 @@ Distribution normal_within(const Variable& variable, double guess) {
   const double upper = variable.upper;
   if (variable.kind == VariableKind::logarithmic) {
     return {Distribution::Family::lognormal,
-            {std::isnan(guess) ? std::sqrt(lower) * std::sqrt(upper) : guess, std::log(upper / lower) / 4}};
+            {std::isnan(guess) ? std::sqrt(lower) * std::sqrt(upper) : guess,
+             std::log(upper / lower) / 4}};
   }
   return {Distribution::Family::normal,
           {std::isnan(guess) ? std::midpoint(lower, upper) : guess, (upper - lower) / 4}};
@@ -234,7 +235,8 @@ NamedDistribution parse_prior(std::string_view text) {
   }
 }
 
-std::vector<Prior> place_priors(const std::vector<std::string>& texts, Unknowns& unknowns) {
+std::vector<Prior> place_priors(const std::vector<std::string>& texts, Unknowns& unknowns,
+                                bool needs_modes) {
   if (texts.empty()) return {};
   std::vector<std::string> names(unknowns.box.dim());
   for (std::size_t k = 0; k < names.size(); ++k) names[k] = variable_name(unknowns.variables, k);
@@ -253,9 +255,10 @@ std::vector<Prior> place_priors(const std::vector<std::string>& texts, Unknowns&
       refuse(names[k] + " has no bounds to take a width from; give normal(MEAN, SD)");
     }
     const Distribution distribution =
-        given ? *given : normal_within(variable, unknowns.guess.empty() ? kNoFigure : unknowns.guess[k]);
+        given ? *given
+              : normal_within(variable, unknowns.guess.empty() ? kNoFigure : unknowns.guess[k]);
     const bool is_logarithmic = variable.kind == VariableKind::logarithmic;
-    if (!distribution.has_mode(is_logarithmic)) {
+    if (needs_modes && !distribution.has_mode(is_logarithmic)) {
       refuse("with a shape below 1 the density is infinite at an end, so no fit could leave it");
     }
     const double lower = std::max(variable.lower, distribution.lowest());
@@ -273,6 +276,12 @@ std::vector<Prior> place_priors(const std::vector<std::string>& texts, Unknowns&
     if (!variable.is_discrete()) {
       unknowns.box.lower[k] = variable.lower = lower;
       unknowns.box.upper[k] = variable.upper = upper;
+    }
+    if (std::isinf(upper - lower)) {
+      unknowns.guess.resize(names.size(), kNoFigure);
+      double& start = unknowns.guess[k];
+      const double middle = std::clamp(distribution.mean(), lower, upper);
+      if (std::isnan(start)) start = variable.is_discrete() ? std::round(middle) : middle;
     }
     priors.emplace_back(k, is_logarithmic, distribution);
   }

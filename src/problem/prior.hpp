@@ -21,6 +21,11 @@ class Distribution {
   /// `numbers` are those between the parentheses. Throws InputError.
   Distribution(Family family, std::vector<double> numbers);
 
+  [[nodiscard]] Family family() const { return family_; }
+  [[nodiscard]] double cdf(double x) const;
+  [[nodiscard]] double quantile(double share) const;
+  [[nodiscard]] double log_density(double x) const;
+
   /// The density is above 0 only between these two, which may be infinite.
   [[nodiscard]] double lowest() const { return lowest_; }
   [[nodiscard]] double highest() const { return highest_; }
@@ -53,6 +58,7 @@ class Prior {
 
   /// Its place among the variables.
   [[nodiscard]] std::size_t variable() const { return variable_; }
+  [[nodiscard]] const Distribution& distribution() const { return distribution_; }
   /// See Distribution::width.
   [[nodiscard]] double width(double x) const { return distribution_.width(x); }
   /// The root of -2 ln(density(x) / density(mode)), with the sign of x - mode. For a normal prior
@@ -82,7 +88,8 @@ struct NamedDistribution {
 NamedDistribution parse_prior(std::string_view text);
 
 /// The priors of the variables that are not fixed, in their order. Narrows the bounds of each to
-/// where its density is above 0. Throws InputError.
-std::vector<Prior> place_priors(const std::vector<std::string>& texts, Unknowns& unknowns);
+/// where its density is above 0, and gives a guess to one that has no bounds. Throws InputError.
+std::vector<Prior> place_priors(const std::vector<std::string>& texts, Unknowns& unknowns,
+                                bool needs_modes);
 
 }  // namespace kbo

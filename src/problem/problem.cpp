@@ -13,6 +13,7 @@
 #include "problem/builtin.hpp"
 #include "problem/declarations.hpp"
 #include "problem/kinds.hpp"
+#include "problem/objectives.hpp"
 #include "problem/prior.hpp"
 #include "simulator/plugin.hpp"
 #include "support/infinity.hpp"
@@ -27,9 +28,10 @@ std::vector<std::string> sources_of(const ProblemSpec& spec) {
   for (const ObjectiveKind& kind : objective_kinds()) {
     if (!kind.text(spec).empty()) sources.emplace_back(kind.option);
   }
-  // Without outputs to refer to, an objective is an expression.
-  if (sources.empty() && !spec.objective.empty() && spec.returns.empty()) {
-    sources.emplace_back("--objective");
+  if (formula_stands_alone(spec)) {
+    sources.emplace_back(!spec.objective.empty()    ? "--objective"
+                         : !spec.objectives.empty() ? "--objectives"
+                                                    : "--log-likelihood");
   }
   return sources;
 }
@@ -65,6 +67,15 @@ void declare_statement_options(Options& options, ProblemSpec& spec) {
              parse_output_names);
   options.text("objective", "TEXT", spec.objective,
                "what to minimise, in variables and outputs (default: the first output)");
+  check_with(options.text("objectives", "TEXT", spec.objectives,
+                          "formulas to trade off, as in 'mass, max stiffness'; finds the Pareto "
+                          "front"),
+             [](std::string_view text) {
+               if (!text.empty()) parse_objectives(text);
+             });
+  options.text("log-likelihood", "TEXT", spec.log_likelihood,
+               "in place of a fit: a formula in variables and outputs, where a lone output is "
+               "called value");
   check_with(options.texts("constraint", "TEXT", spec.constraints,
                            "'A <= B', 'A >= B' or 'A == B', in variables and outputs; repeatable"),
              [](std::string_view text) {
@@ -142,6 +153,15 @@ std::string absolute(const std::string& path) {
 }
 
 }  // namespace
+
+bool formula_stands_alone(const ProblemSpec& spec) {
+  const auto is_given = [&](const ObjectiveKind& kind) { return !kind.text(spec).empty(); };
+  if (!spec.returns.empty() || std::ranges::any_of(objective_kinds(), is_given)) return false;
+  if (!spec.objective.empty()) return true;
+  // A library's caller says with the name alone that its function gives the log-likelihood.
+  return !spec.attach && (!spec.objectives.empty() ||
+                          (!spec.log_likelihood.empty() && spec.log_likelihood != "value"));
+}
 
 bool names_objective(const ProblemSpec& spec) { return !sources_of(spec).empty(); }
 
@@ -235,6 +255,47 @@ void check_combination(const ProblemSpec& spec) {
   needs_data("decimal", spec.data.decimal != DecimalMark::automatic);
   needs_data("date-order", spec.data.dates != DateOrder::automatic);
   needs_data("missing", spec.data.missing != MissingValues::skip);
+}
+
+void check_one_goal(const ProblemSpec& spec, const Settings& settings, bool has_objectives) {
+  const bool predicts = spec.fit.empty() && !spec.data.paths.empty();
+  if (predicts && spec.residuals) {
+    throw InputError(
+        "give only one of --residuals and --data; with data, the program gives a prediction for "
+        "each row");
+  }
+  if ((predicts || spec.residuals) && (!spec.objective.empty() || settings.maximize)) {
+    throw InputError(fmt::format("with --{} the sum of squares is minimised; leave out --{}",
+                                 predicts ? "data" : "residuals",
+                                 settings.maximize ? "maximize" : "objective"));
+  }
+  const bool has_likelihood = !spec.log_likelihood.empty();
+  if (!has_objectives && !has_likelihood) return;
+  const auto refuse = [&](std::string_view option, bool is_given) {
+    if (!is_given) return;
+    throw InputError(fmt::format("--{} has no meaning with --{}; leave out one of the two", option,
+                                 has_objectives ? "objectives" : "log-likelihood"));
+  };
+  refuse("log-likelihood", has_objectives && has_likelihood);
+  refuse("objective", !spec.objective.empty());
+  refuse("maximize", settings.maximize);
+  refuse("data", !spec.data.paths.empty());
+  refuse("residuals", spec.residuals.has_value());
+  refuse("pest", has_likelihood && !spec.pest.empty());
+  if (!has_objectives || settings.question != Question::run) return;
+  refuse("target", settings.target.has_value());
+  refuse("minima", settings.minima.has_value());
+  refuse("local", settings.local);
+  refuse("noisy", settings.noisy);
+  refuse("method bird", settings.method == Method::bird);
+  refuse("memory", settings.memory);
+  refuse("inertia", settings.inertia > 0.0);
+  refuse("locality", settings.locality.value_or(0.0) > 0.0);
+  refuse("alpha-ess", settings.alpha_ess.value_or(0.0) > 0.0);
+  refuse("alpha-factor", settings.alpha_factor != 1.0);
+  refuse("sigma-factor", settings.sigma_factor != 1.0);
+  refuse("reduction", settings.reduction > 0.0);
+  refuse("pipeline", settings.pipeline);
 }
 
 void anchor_paths(ProblemSpec& spec) {

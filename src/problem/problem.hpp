@@ -18,6 +18,7 @@
 #include "problem/encoding.hpp"
 #include "problem/fit_data.hpp"
 #include "problem/goal.hpp"
+#include "problem/prior.hpp"
 #include "simulator/command.hpp"
 #include "support/options.hpp"
 
@@ -25,7 +26,6 @@ namespace kbo {
 
 class PestCase;
 class Objectives;
-class Priors;
 struct ErrorModel;
 struct Problem;
 
@@ -81,6 +81,14 @@ inline constexpr std::size_t kMostResiduals = 10'000'000;
 /// False for the spec of a library's run, whose objective is in its caller's code.
 bool names_objective(const ProblemSpec& spec);
 
+/// Whether --objective, --objectives or --log-likelihood is all the model that there is.
+bool formula_stands_alone(const ProblemSpec& spec);
+
+/// Whether the settings ask for nanbu, bird or cbo, which take a plain box as it is given.
+inline bool is_kinetic(const Settings& settings) {
+  return settings.question == Question::run && settings.method != Method::automatic;
+}
+
 void declare_problem_options(Options& options, ProblemSpec& spec);
 
 /// Lets the option --guess, which is bound to `settings`, take names too.
@@ -88,6 +96,9 @@ void accept_named_guess(Options& options, ProblemSpec& spec, Settings& settings)
 
 /// Throws InputError unless the options name one objective, and all others go with it.
 void check_combination(const ProblemSpec& spec);
+
+/// Throws InputError unless at most one option says what a point is worth.
+void check_one_goal(const ProblemSpec& spec, const Settings& settings, bool has_objectives);
 
 /// Makes the description independent of the current folder, so that it can be stored.
 void anchor_paths(ProblemSpec& spec);
@@ -135,17 +146,14 @@ struct Problem {
   std::shared_ptr<const FitData> data;
   /// Null unless the problem is a fit: one whose goal has residuals.
   std::shared_ptr<const ErrorModel> error_model;
-  /// What is believed of the variables beforehand. Null in a problem that was read from a file.
-  std::shared_ptr<const Priors> priors;
+  /// Those of --prior, in the order of the variables.
+  std::vector<Prior> priors;
   /// Whether the value is minus the logarithm of a likelihood, and of the priors' densities.
   bool has_log_likelihood = false;
   /// Null unless there are several. The value is then the first of them.
   std::shared_ptr<const Objectives> objectives;
   /// Null unless the problem is a PEST case.
   std::shared_ptr<const PestCase> pest;
-  /// If set, the root calls it when a run ends, with the best point and the named outputs there, to
-  /// write results in the simulator's own format. Throws Error.
-  std::function<void(std::span<const double>, std::span<const double>)> write_best;
   /// What must stay when an input moves: hashes of a fit's numbers, of templates and of a Python
   /// function's arguments, or a plugin's file name.
   std::string fingerprint;
@@ -164,6 +172,7 @@ struct ProblemNames {
   std::vector<Variable> variables;
   std::vector<std::string> outputs;
   bool has_constraints = false;
+  std::shared_ptr<const Objectives> objectives{};
 };
 
 /// Starts nothing, and reads no file but those of a PEST case. Throws InputError.

@@ -9,6 +9,7 @@
 #include "kbo/error.hpp"
 #include "problem/bounds.hpp"
 #include "problem/domain.hpp"
+#include "problem/problem.hpp"
 #include "problem/variable_encoding.hpp"
 
 namespace kbo {
@@ -228,7 +229,7 @@ EncodedSpace make_space(const Unknowns& unknowns, const Settings& settings) {
   const Box region{given("init-lower", settings.init_lower),
                    given("init-upper", settings.init_upper)};
   // The paper's methods are defined by their box, so a plain one stays as it was given.
-  const bool has_swarm = settings.method != Method::automatic;
+  const bool has_swarm = is_kinetic(settings);
 
   EncodedSpace result;
   SearchSpace& space = result.space;

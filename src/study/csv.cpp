@@ -135,11 +135,15 @@ void write_runs(CsvWriter& csv, const Plan& plan, const std::vector<Record>& rec
 }
 
 void write_summary(CsvWriter& csv, const Plan& plan, const std::vector<Record>& records) {
-  write_header(csv, usual_columns(CsvRows::settings, plan));
+  const std::vector<double> reference = common_reference(records);
+  std::vector<std::string> names = usual_columns(CsvRows::settings, plan);
+  const std::vector<Statistic> all = summarise({}, reference);
+  for (std::size_t i = summarise({}).size(); i < all.size(); ++i) names.push_back(all[i].name);
+  write_header(csv, names);
   for (std::int64_t setting = 0; setting < plan.settings(); ++setting) {
     write_parameters(csv, plan, setting);
     csv.number(setting);
-    for (const Statistic& statistic : summarise(records_of(setting, records))) {
+    for (const Statistic& statistic : summarise(records_of(setting, records), reference)) {
       csv.number(statistic.value);
     }
     csv.end_row();

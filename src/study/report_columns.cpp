@@ -47,8 +47,12 @@ void write_dataset(FileWriter& file, const std::string& name, const RunsDataset&
 
 Report kept_by_study(Report report, bool keeps_arrays) {
   const std::size_t most = keeps_arrays ? kMostKeptNumbers : 0;
-  std::erase_if(report.entries, [](const auto& e) { return e.style.reach < Reach::study_file; });
+  // Fronts are compared only at the end, when all of them have set the reference point.
+  const auto is_front = [](const ReportEntry& entry) { return entry.name == "front_costs"; };
+  std::erase_if(report.entries,
+                [&](const auto& e) { return e.style.reach < Reach::study_file && !is_front(e); });
   for (ReportEntry& entry : report.entries) {
+    if (is_front(entry)) continue;
     if (entry.form == ReportEntry::Form::list && entry.numbers.size() > most) entry.numbers.clear();
     if (entry.form != ReportEntry::Form::table) continue;
     const std::size_t rows = std::min(entry.rows(), most / fields_of(entry, {}).size());

@@ -1,4 +1,6 @@
 #include "study/statistics.hpp"
+#include "methods/pareto/hypervolume.hpp"
+#include "methods/pareto/pareto_archive.hpp"
 
 #include <algorithm>
 #include <cmath>
@@ -51,6 +53,14 @@ void add_rate(std::vector<Statistic>& out, const std::string& count_name,
                          {rate_name + "_high", interval.high}});
 }
 
+/// A front with another number of objectives than `costs` has is left out.
+void append_front(const Record& record, Matrix& costs) {
+  const Report report = record.report();
+  const ReportEntry* front = report.find("front_costs");
+  if (front == nullptr || (costs.rows() > 0 && costs.columns() != front->style.width)) return;
+  for (std::size_t i = 0; i < front->rows(); ++i) costs.append(front->row(i));
+}
+
 }  // namespace
 
 Interval wilson_interval(double successes, double trials) {
@@ -69,7 +79,14 @@ double quantile(std::span<const double> sorted, double probability) {
                    place - static_cast<double>(below));
 }
 
-std::vector<Statistic> summarise(std::span<const Record> records) {
+std::vector<double> common_reference(std::span<const Record> records) {
+  Matrix all;
+  for (const Record& record : records) append_front(record, all);
+  return all.rows() == 0 ? Vector() : CostRange(all).reference_point();
+}
+
+std::vector<Statistic> summarise(std::span<const Record> records,
+                                 std::span<const double> reference) {
   using R = RunFigures;
   const auto runs = static_cast<double>(records.size());
   double failed = 0.0;
@@ -115,6 +132,15 @@ std::vector<Statistic> summarise(std::span<const Record> records) {
                          {"value_q75", quantile(values, 0.75)},
                          {"value_max", quantile(values, 1.0)},
                          {"infeasible_runs", infeasible, true}});
+  if (reference.empty()) return out;
+  std::vector<double> volumes;
+  for (const Record& record : records) {
+    Matrix costs;
+    append_front(record, costs);
+    volumes.push_back(costs.columns() == reference.size() ? hypervolume(costs, reference) : 0.0);
+  }
+  out.insert(out.end(), {{"mean_hypervolume", mean(volumes)},
+                         {"sd_hypervolume", standard_deviation(volumes)}});
   return out;
 }
 

@@ -31,7 +31,12 @@ struct Statistic {
 
 /// The same names in the same order for every setting. Rates count a failed run as a miss; means
 /// and quantiles leave it out.
-std::vector<Statistic> summarise(std::span<const Record> records);
+/// With a `reference`, the fronts' hypervolumes follow.
+std::vector<Statistic> summarise(std::span<const Record> records,
+                                 std::span<const double> reference = {});
+
+/// One reference point for the Pareto fronts of all runs, in costs. Empty if they have none.
+std::vector<double> common_reference(std::span<const Record> records);
 
 double value_of(std::string_view name, const std::vector<Statistic>& statistics);
 

@@ -177,10 +177,11 @@ void write_parameter(FileWriter& file, const Plan& plan, const Plan::Column& col
 }
 
 void write_summary(FileWriter& file, const Plan& plan, const std::vector<Record>& records) {
-  const std::vector<Statistic> names = summarise({});
+  const std::vector<double> reference = common_reference(records);
+  const std::vector<Statistic> names = summarise({}, reference);
   std::vector<std::vector<double>> columns(names.size());
   for (std::int64_t setting = 0; setting < plan.settings(); ++setting) {
-    const std::vector<Statistic> statistics = summarise(records_of(setting, records));
+    const std::vector<Statistic> statistics = summarise(records_of(setting, records), reference);
     for (std::size_t i = 0; i < names.size(); ++i) columns[i].push_back(statistics[i].value);
   }
   for (std::size_t i = 0; i < names.size(); ++i)

@@ -27,7 +27,9 @@ def test_example_prints_named_parameters():
     rows = dict(line.split(maxsplit=1) for line in printed.splitlines())
     parameters = result("run", "--config", "fit.ini", cwd=examples)["parameters"]
     assert parameters == pytest.approx({"room": 21, "excess": 68, "tau": 14}, abs=0.05)
-    assert {name: float(rows[name].split()[0]) for name in parameters} == pytest.approx(parameters)
+    assert {name: float(rows[name].split()[0]) for name in parameters} == pytest.approx(
+        parameters, abs=1e-3
+    )
 
 
 SEMICOLONS = PLAIN.replace(",", ";")

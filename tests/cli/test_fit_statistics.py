@@ -174,7 +174,7 @@ def test_rows_with_gaps_are_skipped_or_refused():
         (["--fit", "b1 - b2 * t + 0 * b3", *BOX, 99], "undetermined", "determine b3", [2]),
         ([*NUMBERED, 99, "--max-evaluations", 5], "no-error-bars", "at least 7", [0, 1, 2]),
         ([*DECAY, "--method", "nanbu", "--steps", 1], "not-converged", "short of", [0, 1, 2]),
-        ([*DECAY, "--constraint", "a + b <= 55"], "no-error-bars", "a constraint", [0, 1, 2]),
+        ([*DECAY, "--constraint", "a + b <= 55"], "on-constraint", "constraint", []),
     ],
 )
 def test_error_bar_that_would_mean_nothing_gives_way_to_a_warning(arguments, kind, words, withheld):

@@ -7,9 +7,9 @@
 #include <cmath>
 #include <functional>
 
+#include "methods/estimate/misfit_review.hpp"
 #include "simd/stream.hpp"
 #include "support/infinity.hpp"
-#include "methods/estimate/misfit_review.hpp"
 
 namespace kbo {
 namespace {
@@ -41,10 +41,11 @@ class ErrorBars : public testing::Test {
       return result;
     };
     const auto data = std::make_shared<FitData>(FitData{.response = ys, .errors = deviations});
-    FitShape fit{.variables = variables,
-                 .errors = {.rows = xs.size(), .data = data, .knows_deviations = !deviations.empty()},
-                 .output_names = output_names,
-                 .goal = goal};
+    FitShape fit{
+        .variables = variables,
+        .errors = {.rows = xs.size(), .data = data, .knows_deviations = !deviations.empty()},
+        .output_names = output_names,
+        .goal = goal};
     fit.variables.resize(point.size(), {.name = "c", .lower = -kInfinity, .upper = kInfinity});
     Linearisation local(fit, point);
     calls = 0;

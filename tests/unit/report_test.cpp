@@ -32,7 +32,7 @@ class ReportOfNewMethod : public testing::Test {
   [[nodiscard]] ResultNames names() const { return {variables_, {}}; }
   [[nodiscard]] std::string csv_of(const char* table) const {
     CsvWriter csv;
-    write_table(csv, *report_.find(table), names());
+    write_table(csv, *report_.find(table), names(), "name");
     return csv.contents();
   }
 
@@ -84,7 +84,7 @@ TEST_F(ReportOfNewMethod, HasArraysWithTheProblemsNames) {
 }
 
 TEST_F(ReportOfNewMethod, HasTablesAsCsv) {
-  EXPECT_EQ(csv_of("front"), "values.1,values.2,k,metal\n7,8,0.5,zinc\n");
+  EXPECT_EQ(csv_of("front"), "name,values.1,values.2,k,metal\n1,7,8,0.5,zinc\n");
   EXPECT_EQ(csv_of("posterior"), "name,mean,interval.1,interval.2\nk,1.5,1,2\nmetal,0,0,1\n");
   EXPECT_EQ(csv_of("fit/series"), "name,rmse\n\"'=a, b\",0.25\n");
 }

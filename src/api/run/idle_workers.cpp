@@ -59,11 +59,12 @@ std::optional<Warning> uneven_times(const Settings& settings, const Activity& ac
       settings.order == Order::arrival || settings.method != Method::automatic) {
     return std::nullopt;
   }
-  return Warning{"uneven-times",
-                 fmt::format("run times varied by {:.0f}%, and the workers were busy {:.0f}% of the "
-                             "time; --order arrival would keep them busier",
-                             100 * activity.spread_seconds / activity.mean_seconds,
-                             100 * activity.busy_share)};
+  return Warning{
+      "uneven-times",
+      fmt::format("run times varied by {:.0f}%, and the workers were busy {:.0f}% of the "
+                  "time; --order arrival would keep them busier",
+                  100 * activity.spread_seconds / activity.mean_seconds,
+                  100 * activity.busy_share)};
 }
 
 }  // namespace kbo

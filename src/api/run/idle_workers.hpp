@@ -3,9 +3,9 @@
 #include <cstdint>
 #include <optional>
 
+#include "engine/executors/executor.hpp"
 #include "kbo/settings.hpp"
 #include "kbo/warning.hpp"
-#include "engine/executors/executor.hpp"
 
 namespace kbo {
 

@@ -21,4 +21,9 @@ void write_result_table(std::string_view option, const std::string& path,
                         const EvaluationTable& evaluations, const Outcome& outcome,
                         const Problem& problem);
 
+class PestCase;
+
+/// Writes what PEST++ would leave beside the case: the best point, or the ensembles. Throws Error.
+void write_pest_files(const PestCase& pest, Question question, const Outcome& outcome);
+
 }  // namespace kbo

@@ -7,6 +7,7 @@
 
 #include "api/run/idle_workers.hpp"
 #include "api/run/known.hpp"
+#include "api/run/result_tables.hpp"
 #include "api/run/run_files.hpp"
 #include "api/run/run_store.hpp"
 #include "engine/executors/farm.hpp"
@@ -244,8 +245,9 @@ std::optional<Outcome> Run::advance(const Monitors& monitors) {
   if (const auto activity = executor_->activity(); activity && settings_.workers) {
     report_busy_share(outcome.report, activity->busy_share);
     if (activity->started_again > 0) {
-      outcome.report.count("started_again", activity->started_again,
-                           {.label = "overdue", .format = "{} started again", .reach = Reach::json});
+      outcome.report.count(
+          "started_again", activity->started_again,
+          {.label = "overdue", .format = "{} started again", .reach = Reach::json});
     }
     // It is about this launch, and so no part of the result.
     if (const auto advice = uneven_times(settings_, *activity)) {
@@ -356,8 +358,7 @@ bool Run::looks_at(std::int64_t step) const { return files_ && files_->are_due_a
 void Run::store(const Outcome& outcome) {
   with_loop([&] {
     if (files_) files_->write_result(outcome, is_paused(outcome.stop_reason), warnings_);
-    if (problem_->write_best && !outcome.best_outputs.empty())
-      problem_->write_best(outcome.best_point, outcome.best_outputs);
+    if (problem_->pest) write_pest_files(*problem_->pest, settings_.question, outcome);
   });
 }
 

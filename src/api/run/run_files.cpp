@@ -10,9 +10,9 @@
 #include "api/run/result_tables.hpp"
 #include "api/run/run_store.hpp"
 #include "kbo/error.hpp"
+#include "storage/result_paths.hpp"
 #include "storage/settings_store.hpp"
 #include "support/text.hpp"
-#include "storage/result_paths.hpp"
 
 namespace kbo {
 namespace {
@@ -59,7 +59,8 @@ bool RunFiles::are_wanted(const Settings& settings) {
     throw InputError("trajectory-particles needs a trajectory; add --trajectory-every STEPS");
   }
   return paths_in(settings).names_a_file() ||
-         std::ranges::any_of(result_paths(settings), [](const auto& path) { return !path.empty(); });
+         std::ranges::any_of(result_paths(settings),
+                             [](const auto& path) { return !path.empty(); });
 }
 
 RunFiles::RunFiles(RunSpec spec, const Problem& problem, Job& job, Loop& loop, RunOrigin origin,
@@ -93,13 +94,15 @@ void RunFiles::claim_tables(const Checkpoint* from) {
   const Settings& settings = spec_.settings;
   check_tables(settings, *problem_);
   const JobFiles* files = job_->files();
-  std::set<std::string> taken = {job_->checkpoint_path(), files != nullptr ? files->output_path() : ""};
+  std::set<std::string> taken = {job_->checkpoint_path(),
+                                 files != nullptr ? files->output_path() : ""};
   for (const auto& [name, member] : kTableOptions) {
     if ((settings.*member).empty()) continue;
     const std::string path = ranks_.broadcast(resolve_path(settings.*member));
     if (!taken.insert(path).second) {
       throw InputError(fmt::format(
-          "{} needs a file of its own, not that of the output, the checkpoint or another table", name));
+          "{} needs a file of its own, not that of the output, the checkpoint or another table",
+          name));
     }
     const bool is_ours =
         ranks_.broadcast(from != nullptr && ranks_.is_root() &&
@@ -115,7 +118,8 @@ std::string RunFiles::table_path(std::string_view option) const {
 
 void RunFiles::open_ledger(const Checkpoint* from) {
   const JobFiles* files = job_->files();
-  const std::string folder = ledger_folder(files ? job_->checkpoint_path() : tables_.begin()->second.path());
+  const std::string folder =
+      ledger_folder(files ? job_->checkpoint_path() : tables_.begin()->second.path());
   const std::uint64_t id = files != nullptr ? files->id() : 0;
   const bool continues_in_place = from != nullptr && ledger_folder(from->path) == folder;
   const Records shape = loop_->no_records();
@@ -244,9 +248,8 @@ void RunFiles::write_result(const Outcome& outcome, bool is_paused, const Warnin
   if (ledger_ && (files != nullptr || !table_path("csv").empty())) table = ledger_->collect(ranks_);
   for (const auto& claim : tables_) {
     if (!ranks_.is_root()) break;
-    fault.guard([&] {
-      write_result_table(claim.first, claim.second.path(), table, outcome, *problem_);
-    });
+    fault.guard(
+        [&] { write_result_table(claim.first, claim.second.path(), table, outcome, *problem_); });
   }
 
   if (files != nullptr) {

@@ -10,10 +10,10 @@
 #include "methods/method_options.hpp"
 #include "parallel/swarm.hpp"
 #include "storage/destination.hpp"
+#include "storage/result_paths.hpp"
 #include "storage/settings_store.hpp"
 #include "support/config.hpp"
 #include "support/text.hpp"
-#include "storage/result_paths.hpp"
 
 namespace kbo {
 
@@ -22,6 +22,14 @@ void declare_run_options(Options& options, RunSpec& spec) {
   declare_problem_options(options, spec.problem);
   declare_search_options(options, s);
   accept_named_guess(options, spec.problem, s);
+
+  options.group("Exploring and sampling", Role::dynamics);
+  options.choice("question", s.question, {"run", "explore", "sample"},
+                 "what is asked of the model; the command sets it");
+  options.text("design", "NAME|FILE", s.design,
+               "explore's points: auto, sobol, lhs, grid, morris, saltelli, or a table's rows");
+  options.number("samples", s.samples, between(10, 1e7), "the effective samples that sample draws")
+      .role = Role::limit;
 
   options.group("Workers", Role::incidental);
   options.flag("model-changed", s.model_changed,
@@ -34,6 +42,9 @@ void declare_run_options(Options& options, RunSpec& spec) {
   options.text("csv", "FILE", s.csv, "a table with a row for each evaluation");
   options.text("fit-csv", "FILE", s.fit_csv,
                "a table with the observed and the simulated value of each row of a fit");
+  options.text("front-csv", "FILE", s.front_csv, "a table with the points of the Pareto front");
+  options.text("samples-csv", "FILE", s.samples_csv,
+               "a table with sample's draws, of equal weight");
   options.text("checkpoint", "FILE.h5", s.checkpoint,
                "keep the run's state here for 'kbo resume' (default: in the output file)");
   options.number("checkpoint-every", s.checkpoint_every, at_least(1),
@@ -69,6 +80,7 @@ void check_spares_inputs(const RunSpec& spec, std::vector<std::string> results) 
   std::ranges::copy(result_paths(settings), std::back_inserter(results));
   std::vector<std::string> inputs = spec.problem.data.paths;
   inputs.insert(inputs.end(), {spec.problem.plugin, settings.known});
+  if (settings.question == Question::explore) inputs.push_back(settings.design);
   const std::filesystem::path home = command.folder;
   for (const auto* paths : {&command.templates, &command.copies, &command.links}) {
     for (const std::string& path : *paths) inputs.push_back(home / path);

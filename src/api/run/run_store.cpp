@@ -4,9 +4,12 @@
 #include <cmath>
 
 #include "api/run/earlier_formats.hpp"
+#include "api/run/run_spec.hpp"
 #include "engine/ledger.hpp"
 #include "engine/loop.hpp"
 #include "methods/methods.hpp"
+#include "methods/pareto/front_watch.hpp"
+#include "problem/problem_store.hpp"
 #include "storage/swarm_store.hpp"
 
 namespace kbo {
@@ -99,6 +102,35 @@ std::vector<double> read_start(const FileReader& file, bool has_model_changed) {
     if (std::isfinite(standing.best_value)) return std::move(standing.best_point);
   }
   return file.has("/problem/start") ? file.read<double>("/problem/start") : std::vector<double>();
+}
+
+void add_standing_front(const FileReader& file, const RunSpec& spec, Outcome& standing) {
+  const LoopState state = read_state(file);
+  const Fields fields = Fields::loading(state.fields);
+  // A swarm keeps the front itself.
+  const Fields home = fields.group(fields.has("search/front/evaluations") ? "search" : "snapshot");
+  if (!home.has("front/evaluations")) return;
+  Problem problem = read_problem(file);
+  problem.objectives = names_of(spec.problem, spec.settings).objectives;
+  FrontWatch front(problem, spec.settings);
+  front.state(home);
+  BlockBuffer point(problem.box.dim(), 1);
+  BlockBuffer outputs(problem.outputs.named, 1);
+  double energy = 0.0;
+  const Results one{.points = point.view(),
+                    .values = point.view(),
+                    .energies = &energy,
+                    .outputs = outputs.view()};
+  records_beyond(fields, file).for_each_piece([&](const Records& records) {
+    for (std::size_t i = 0; i < records.size(); ++i) {
+      if (records.row(i)[Records::status] != 0.0 || records.row(i)[Records::violation] != 0.0)
+        continue;
+      one.values.write_point(0, records.point(i).data());
+      one.outputs.write_point(0, records.outputs(i).data());
+      front.learn(one);
+    }
+  });
+  front.report(standing);
 }
 
 Outcome read_standing(const FileReader& file) {

@@ -24,6 +24,11 @@ void write_run(FileWriter& file, const Loop& loop, const FieldSet& state, const 
 /// Takes any format and any revision of the method.
 void load_run(const FileReader& file, Loop& loop);
 
+struct RunSpec;
+
+/// Adds the Pareto front so far, if the unfinished run in the file has several objectives.
+void add_standing_front(const FileReader& file, const RunSpec& spec, Outcome& standing);
+
 /// The revision of the method that stored the run.
 std::int64_t read_revision(const FileReader& file);
 

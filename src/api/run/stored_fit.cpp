@@ -23,7 +23,8 @@ std::vector<double> recorded_misfits(const FileReader& file, const Problem& prob
   bool is_found = false;
   evaluations_of_run(file).for_each_piece([&](const Records& records) {
     for (std::size_t i = 0; i < records.size() && records.outputs() == problem.outputs.all(); ++i) {
-      if (records.row(i)[Records::status] != 0.0 || !std::ranges::equal(records.point(i), point)) continue;
+      if (records.row(i)[Records::status] != 0.0 || !std::ranges::equal(records.point(i), point))
+        continue;
       outputs.view().write_point(0, records.outputs(i).data());
       is_found = true;
     }
@@ -35,7 +36,8 @@ std::vector<double> recorded_misfits(const FileReader& file, const Problem& prob
   BlockBuffer constraints(shape.constraints(), 1);
   BlockBuffer rows(shape.residuals + shape.misfits, 1);
   points.view().write_point(0, point.data());
-  problem.goal->assess(points.view(), outputs.view(), value.view().data, constraints.view(), rows.view());
+  problem.goal->assess(points.view(), outputs.view(), value.view().data, constraints.view(),
+                       rows.view());
   std::vector<double> numbers(rows.view().dim);
   rows.view().read_point(0, numbers.data());
   return {numbers.end() - static_cast<std::ptrdiff_t>(problem.error_model->rows), numbers.end()};
@@ -54,7 +56,8 @@ std::optional<StoredFit> read_stored_fit(const FileReader& file) {
     spec.problem.attach = [](const Settings&, Problem&) {};
   }
   const std::optional<Outcome> finished = read_outcome(file);
-  StoredFit fit{make_problem(spec.problem, spec.settings, {}), finished ? *finished : read_standing(file)};
+  StoredFit fit{make_problem(spec.problem, spec.settings, {}),
+                finished ? *finished : read_standing(file)};
   const Problem& problem = fit.problem;
   Outcome& outcome = fit.outcome;
   if (!problem.error_model || !std::isfinite(outcome.best_value)) return std::nullopt;

@@ -9,6 +9,7 @@
 #define HWY_TARGET_INCLUDE "linalg/cholesky.cpp"
 #include <hwy/foreach_target.h>
 #include <hwy/highway.h>
+#include <stdexcept>
 
 #include "simd/math-inl.hpp"
 
@@ -65,6 +66,54 @@ void solve_upper(const Block& factor, Row vector) {
     const ConstRow row(factor.row(i), vector.size());
     vector[i] = (vector[i] - dot(vector.subspan(i + 1), row.subspan(i + 1))) / row[i];
   }
+}
+
+CholeskyFactor::CholeskyFactor(Simd simd, const Matrix& matrix)
+    : lower_(matrix.rows(), matrix.rows()) {
+  constexpr double kLeastPivot = 1e-15;
+  const std::size_t size = matrix.rows();
+  BlockBuffer buffer(size, size);
+  const Block upper = buffer.view();
+  for (double share = 0.0;; share = std::max(100 * share, 10 * kLeastPivot)) {
+    if (share > 1e20) throw std::logic_error("a matrix has no Cholesky factor");
+    for (std::size_t i = 0; i < size; ++i) {
+      std::ranges::copy(matrix[i], upper.row(i));
+      upper.row(i)[i] = std::max(matrix[i][i], 1e-300) * (1 + share);
+    }
+    if (cholesky(simd, upper, kLeastPivot)) break;
+  }
+  for (std::size_t i = 0; i < size; ++i) {
+    for (std::size_t j = i; j < size; ++j) lower_[j][i] = upper.row(i)[j];
+  }
+}
+
+void CholeskyFactor::whiten(Row vector) const {
+  for (std::size_t i = 0; i < vector.size(); ++i) {
+    const ConstRow row = lower_[i];
+    double rest = vector[i];
+    for (std::size_t k = 0; k < i; ++k) rest -= row[k] * vector[k];
+    vector[i] = rest / row[i];
+  }
+}
+
+void CholeskyFactor::colour(Row vector) const {
+  for (std::size_t i = vector.size(); i-- > 0;) {
+    vector[i] = dot(lower_[i].first(i + 1), vector.first(i + 1));
+  }
+}
+
+void CholeskyFactor::solve(Row vector) const {
+  whiten(vector);
+  for (std::size_t i = vector.size(); i-- > 0;) {
+    vector[i] /= lower_[i][i];
+    add(vector.first(i), -vector[i], lower_[i].first(i));
+  }
+}
+
+double CholeskyFactor::log_determinant() const {
+  double sum = 0.0;
+  for (std::size_t i = 0; i < lower_.rows(); ++i) sum += std::log(lower_[i][i]);
+  return sum;
 }
 
 }  // namespace kbo

@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <array>
 #include <cmath>
+#include <numeric>
 
 #include "kbo/error.hpp"
 
@@ -26,11 +27,22 @@ void Matrix::append(ConstRow row) {
   ++rows_;
 }
 
+void Matrix::remove(std::size_t row) {
+  if (row != --rows_) std::ranges::copy((*this)[rows_], (*this)[row].begin());
+  data_.resize(rows_ * columns_);
+}
+
 void Matrix::state(const Fields& fields) {
   fields("rows", rows_);
   fields("columns", columns_);
   fields("entries", data_);
   if (data_.size() != rows_ * columns_) throw InputError("a stored matrix has the wrong size");
+}
+
+Vector lane_of(const Block& block, std::size_t lane) {
+  Vector numbers(block.dim);
+  block.read_point(lane, numbers.data());
+  return numbers;
 }
 
 double dot(ConstRow a, ConstRow b) {
@@ -76,6 +88,27 @@ void rotate(Row a, Row b, double cosine, double sine) {
 
 bool is_finite(ConstRow row) {
   return std::ranges::all_of(row, [](double entry) { return std::isfinite(entry); });
+}
+
+double mean_of(ConstRow row) {
+  // Relative to the first, so that equal numbers give exactly that number.
+  double sum = 0.0;
+  for (const double entry : row) sum += entry - row[0];
+  return row.empty() ? 0.0 : row[0] + sum / static_cast<double>(row.size());
+}
+
+double variance_of(ConstRow row) {
+  const double mean = mean_of(row);
+  double sum = 0.0;
+  for (const double entry : row) sum += (entry - mean) * (entry - mean);
+  return row.size() < 2 ? 0.0 : sum / static_cast<double>(row.size() - 1);
+}
+
+std::vector<std::size_t> rising_order(ConstRow row) {
+  std::vector<std::size_t> order(row.size());
+  std::iota(order.begin(), order.end(), 0);
+  std::ranges::stable_sort(order, {}, [row](std::size_t i) { return row[i]; });
+  return order;
 }
 
 Vector times(const Matrix& matrix, ConstRow vector) {

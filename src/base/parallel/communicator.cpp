@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <array>
+#include <bit>
 #include <mutex>
 #include <utility>
 
@@ -146,6 +147,23 @@ std::int64_t Communicator::sum_before(std::int64_t value) const {
 }
 
 double Communicator::minimum(double value) const { return merged(LeastValue{value}).value; }
+
+std::vector<double> Communicator::gather(std::vector<double> own) const {
+  struct Bits {
+    std::uint64_t bits = 0;
+    void merge(const Bits& other) { bits |= other.bits; }
+  };
+  if (size_ == 1) return own;
+  std::vector<Bits> all(static_cast<std::size_t>(sum(std::ssize(own))));
+  if (all.empty()) return own;
+  std::ranges::transform(own, all.begin() + sum_before(std::ssize(own)),
+                         [](double number) { return Bits{std::bit_cast<std::uint64_t>(number)}; });
+  merge(std::span(all));
+  own.resize(all.size());
+  std::ranges::transform(all, own.begin(),
+                         [](Bits each) { return std::bit_cast<double>(each.bits); });
+  return own;
+}
 
 void Communicator::barrier() const { static_cast<void>(sum(0)); }
 

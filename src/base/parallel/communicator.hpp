@@ -65,6 +65,8 @@ class Communicator {
   [[nodiscard]] double minimum(double value) const;
   [[nodiscard]] double maximum(double value) const { return -minimum(-value); }
   [[nodiscard]] bool any(bool value) const { return sum(value ? 1 : 0) > 0; }
+  /// The numbers of all ranks, one rank after another.
+  [[nodiscard]] std::vector<double> gather(std::vector<double> own) const;
   void barrier() const;
 
   void broadcast_bytes(std::span<std::byte> bytes, int root = 0) const;

@@ -20,12 +20,16 @@ struct ParticleShape {
   std::size_t dim = 0;
   bool has_memory = false;
   bool has_velocity = false;
+  /// With several objectives: how many numbers follow all others. See front_swarm.cpp.
+  std::size_t trade_offs = 0;
 
   [[nodiscard]] std::size_t memory_row() const { return dim + 2; }
   [[nodiscard]] std::size_t velocity_row() const {
     return memory_row() + (has_memory ? dim + kMemoryScores : 0);
   }
-  [[nodiscard]] std::size_t rows() const { return velocity_row() + (has_velocity ? dim : 0); }
+  [[nodiscard]] std::size_t rows() const {
+    return velocity_row() + (has_velocity ? dim : 0) + trade_offs;
+  }
 };
 
 /// Particles that interact with each other, one in each lane. Like a span, a const cell still
@@ -57,6 +61,9 @@ class Cell {
   }
   /// With a velocity: the latest move, which is epsilon times that.
   [[nodiscard]] Block velocities() const { return rows(shape_.velocity_row(), shape_.dim); }
+  [[nodiscard]] Block trade_offs() const {
+    return rows(shape_.rows() - shape_.trade_offs, shape_.trade_offs);
+  }
   [[nodiscard]] const ParticleShape& shape() const { return shape_; }
 
  private:

@@ -33,6 +33,18 @@ double Draws::normal() {
   return radius * std::cos(2.0 * std::numbers::pi * uniform());
 }
 
+// Marsaglia and Tsang, "A simple method for generating gamma variables" (2000).
+double Draws::chi_squared(std::size_t freedom) {
+  if (freedom < 2) return freedom == 0 ? 0.0 : std::pow(normal(), 2);
+  const double d = static_cast<double>(freedom) / 2 - 1.0 / 3;
+  while (true) {
+    const double x = normal();
+    const double root = 1 + x / std::sqrt(9 * d);
+    const double v = root * root * root;
+    if (v > 0.0 && std::log(uniform()) < x * x / 2 + d * (1 - v + std::log(v))) return 2 * d * v;
+  }
+}
+
 void Draws::choose(std::span<std::size_t> items, std::size_t count) {
   for (std::size_t i = 0; i < count; ++i) std::swap(items[i], items[i + below(items.size() - i)]);
 }

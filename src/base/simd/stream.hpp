@@ -91,6 +91,7 @@ class Draws {
   /// Uniform on (0, 1), with 52 random bits.
   double uniform();
   double normal();
+  double chi_squared(std::size_t freedom);
   /// Moves a uniformly random choice of `count` items, in random order, to the front.
   void choose(std::span<std::size_t> items, std::size_t count);
 

@@ -18,6 +18,8 @@ struct TableOption {
 inline constexpr std::array kTableOptions = {
     TableOption{"csv", &Settings::csv},
     TableOption{"fit-csv", &Settings::fit_csv},
+    TableOption{"front-csv", &Settings::front_csv},
+    TableOption{"samples-csv", &Settings::samples_csv},
 };
 
 /// All files that a run is asked to write. Some of the paths may be empty.

@@ -57,6 +57,7 @@ std::vector<Extra> extras_of(const ParticleShape& shape) {
     extras.push_back({"/memory_scores", &Cell::memory_scores, ParticleShape::kMemoryScores});
   }
   if (shape.has_velocity) extras.push_back({"/velocities", &Cell::velocities, shape.dim});
+  if (shape.trade_offs > 0) extras.push_back({"/trade_offs", &Cell::trade_offs, shape.trade_offs});
   return extras;
 }
 
@@ -149,8 +150,9 @@ void write_swarm(FileWriter& file, const std::string& group, const Swarm& swarm)
 
 Swarm read_swarm(const FileReader& file, const std::string& group, const Communicator& ranks) {
   const Shape extent = file.shape(group + "/positions");
-  const ParticleShape shape{extent.at(1), file.has(group + "/memories"),
-                            file.has(group + "/velocities")};
+  const ParticleShape shape{
+      extent.at(1), file.has(group + "/memories"), file.has(group + "/velocities"),
+      file.has(group + "/trade_offs") ? file.shape(group + "/trade_offs").at(1) : 0};
   const std::vector<Extra> extras = extras_of(shape);
   Swarm swarm(static_cast<std::int64_t>(extent[0]), file.get<std::int64_t>(group, "cell_size"),
               shape, ranks);

@@ -77,7 +77,8 @@ bool Farm::deal() {
 void Farm::restart_overdue() {
   constexpr std::int64_t kLeastDone = 4;
   if (totals_.done < kLeastDone) return;
-  const double due = clock_.seconds() - *overdue_ * busy_seconds_ / static_cast<double>(totals_.done);
+  const double due =
+      clock_.seconds() - *overdue_ * busy_seconds_ / static_cast<double>(totals_.done);
   for (std::size_t slot = 0; slot < slots_.size() && !free_.empty(); ++slot) {
     Assigned& late = slots_[slot];
     if (late.work == nullptr || late.twin || late.start > due) continue;
@@ -236,7 +237,8 @@ std::optional<Activity> Farm::activity() const {
   if (now.done == 0) return now;
   const auto done = static_cast<double>(now.done);
   now.mean_seconds = busy_seconds_ / done;
-  now.spread_seconds = std::sqrt(std::max(squared_seconds_ / done - now.mean_seconds * now.mean_seconds, 0.0));
+  now.spread_seconds =
+      std::sqrt(std::max(squared_seconds_ / done - now.mean_seconds * now.mean_seconds, 0.0));
   return now;
 }
 

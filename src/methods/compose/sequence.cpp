@@ -12,6 +12,8 @@
 #include "methods/kinetic/swarm_search.hpp"
 #include "methods/methods.hpp"
 #include "methods/optimize/minima/after_swarm.hpp"
+#include "methods/pareto/front_search.hpp"
+#include "methods/pareto/front_swarm.hpp"
 #include "problem/problem.hpp"
 
 namespace kbo {
@@ -48,6 +50,25 @@ Sequence make_sequence(const Problem& problem, const Settings& settings, const C
     sequence.parts.push_back({setup_for(problem, settings, view), std::move(make)});
     return sequence.parts.back().setup;
   };
+
+  // These say all that they have to say themselves, so no method follows them.
+  if (settings.question != Question::run || problem.objectives) {
+    AlgorithmMaker make = method.make;
+    if (settings.question == Question::run && method.has_swarm) make = make_front_swarm;
+    if (settings.question == Question::run && !method.has_swarm) {
+      const auto front = std::make_shared<FrontWatch>(problem, settings);
+      sequence.observers.push_back(front);
+      make = [front](Context& c) { return make_front_search(c, front); };
+    }
+    Setup& only = add(View::free, make);
+    const bool is_divided = method.has_swarm || settings.method == Method::cbs;
+    if (is_divided && !sequence.remembers_points) only.ranks = ranks;
+    // Only a search for the front is over when it has tried every point.
+    if (settings.question != Question::run) only.size.reset();
+    if (problem.make_workers)
+      sequence.observers.push_back(std::make_shared<ConstantOutputsWatch>());
+    return sequence;
+  }
 
   Setup& search =
       add(method.has_swarm ? View::all : View::free, make_search ? make_search : method.make);

@@ -76,7 +76,8 @@ Covariance::Covariance(const std::vector<ConstRow>& columns, const Matrix& error
     const Vector direction = held.rows() > 0 ? combine(free, own) : Vector(own.begin(), own.end());
     const double singular = svd.values()[i];
     const double noise = std::max(norm(combine(unit_errors, direction)), kLeastSlopeError);
-    if (singular < std::max(kLeastClearance * noise, std::min(kClearance * noise, kLargeSingular))) {
+    if (singular <
+        std::max(kLeastClearance * noise, std::min(kClearance * noise, kLargeSingular))) {
       hidden_.append(direction);
       hidden_values_.push_back(std::max(singular, noise));
       continue;

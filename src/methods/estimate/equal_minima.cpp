@@ -57,6 +57,37 @@ class EqualMinima final : public Algorithm {
   }
 
   Task<bool> step(Context& c) override {
+    const std::int64_t before = c.evaluations_made();
+    co_await find_equals(c);
+    const Outcome so_far = c.outcome_so_far();
+    if (so_far.stop_reason != StopReason::max_evaluations) co_return false;
+    const std::int64_t unused =
+        reserve(*setup_->settings.max_evaluations) - (c.evaluations_made() - before);
+    co_await look_around(c, so_far.best_point, std::min(unused, c.evaluations_left()));
+    co_return false;
+  }
+
+  /// Spends what is left of the reserve on random points around the best, at all distances.
+  Task<> look_around(Context& c, const Vector& best, std::int64_t count) const {
+    const std::optional<Vector> centre = setup_->point_within_walls(best);
+    const std::int64_t goal = c.evaluations_made() + count;
+    const Domain& domain = setup_->domain;
+    constexpr int kMostRounds = 20;
+    for (int round = 0; centre && round < kMostRounds && c.evaluations_made() < goal; ++round) {
+      Draws draws(c.random(Purpose::move_noise));
+      Matrix points(static_cast<std::size_t>(goal - c.evaluations_made()), centre->size());
+      for (std::size_t i = 0; i < points.rows(); ++i) {
+        const double length = std::pow(1e-4, draws.uniform() / (round + 1));
+        for (std::size_t k = 0; k < points.columns(); ++k) {
+          points[i][k] = std::clamp((*centre)[k] + length * domain.half_width[k] * draws.normal(),
+                                    domain.walls.lower[k], domain.walls.upper[k]);
+        }
+      }
+      co_await c.evaluate(points);
+    }
+  }
+
+  Task<bool> find_equals(Context& c) {
     const Outcome so_far = c.outcome_so_far();
     const std::optional<Vector> x = setup_->point_within_walls(so_far.best_point);
     if (!x || !so_far.is_feasible() || so_far.stop_reason == StopReason::target) co_return false;

@@ -169,12 +169,13 @@ class FitReview {
                                        listed(idle), idle.size() == 1 ? "it" : "them"));
     }
     if (rough.empty()) return true;
-    warn("undetermined",
-         fmt::format("the model's slope in {} could not be measured: {}", listed(rough),
-                     local_.is_starved()
-                         ? "the budget ran out, so there are no standard errors"
-                         : "near the best point it is too flat or too rough, or it fails. The other "
-                           "standard errors may be too small"));
+    warn(
+        "undetermined",
+        fmt::format("the model's slope in {} could not be measured: {}", listed(rough),
+                    local_.is_starved()
+                        ? "the budget ran out, so there are no standard errors"
+                        : "near the best point it is too flat or too rough, or it fails. The other "
+                          "standard errors may be too small"));
     return !local_.is_starved();
   }
 
@@ -207,9 +208,10 @@ class FitReview {
              ? fmt::format("{} could not be told apart with the evaluations that were left; allow "
                            "more, or fix one of them",
                            listed(confounded_))
-             : fmt::format("the data cannot tell {} apart: other values fit as well, as far as the "
-                           "model's digits show; fix one of them, or simplify the model",
-                           listed(confounded_) + (confounded_.size() == 1 ? " and the others" : "")));
+             : fmt::format(
+                   "the data cannot tell {} apart: other values fit as well, as far as the "
+                   "model's digits show; fix one of them, or simplify the model",
+                   listed(confounded_) + (confounded_.size() == 1 ? " and the others" : "")));
   }
 
   void conclude() {

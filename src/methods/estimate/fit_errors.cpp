@@ -17,7 +17,8 @@ namespace kbo {
 namespace {
 
 FitShape shape_of(const Problem& problem, const Setup& setup) {
-  FitShape shape{problem.variables, *problem.error_model, problem.output_names, setup.settings.noisy};
+  FitShape shape{problem.variables, *problem.error_model, problem.output_names,
+                 setup.settings.noisy};
   for (std::size_t k = shape.variables.size(); k < problem.box.dim(); ++k) {
     shape.variables.push_back({.name = variable_name({}, k),
                                .lower = problem.box.lower[k],

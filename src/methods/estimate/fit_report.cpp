@@ -40,7 +40,8 @@ void report_fit(Report& report, const FitStatistics& fit) {
                .width = fit.standard_errors.size(),
                .reach = Reach::study_file});
   report.list("fit/residuals", fit.residuals, {.reach = Reach::file});
-  if (!fit.row_errors.empty()) report.list("fit/row_errors", fit.row_errors, {.reach = Reach::file});
+  if (!fit.row_errors.empty())
+    report.list("fit/row_errors", fit.row_errors, {.reach = Reach::file});
 }
 
 std::optional<FitStatistics> fit_in(const Report& report) {
@@ -55,7 +56,8 @@ std::optional<FitStatistics> fit_in(const Report& report) {
                        report.numbers("fit/standard_errors"),
                        report.numbers("fit/correlations"),
                        report.numbers("fit/residuals"),
- report.numbers("fit/output_errors"), report.numbers("fit/row_errors")};
+                       report.numbers("fit/output_errors"),
+                       report.numbers("fit/row_errors")};
 }
 
 void report_value_error(Report& report, double error) {

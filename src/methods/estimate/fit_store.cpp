@@ -54,7 +54,7 @@ void write_fitted_data(FileWriter& file, const FitData& data, std::span<const do
   if (data.series.size() > 1) {
     std::vector<std::string> names;
     for (const DataSeries& series : data.series) names.push_back(series.name);
-    file.write_texts(in_fit("series_names"), names);
+    file.write_texts(in_fit("series_labels"), names);
     file.write(in_fit("series_of_row"),
                std::vector<std::int64_t>(data.series_of_row.begin(), data.series_of_row.end()));
   }
@@ -70,11 +70,13 @@ void write_fit_table(CsvWriter& csv, const FitData& data, const Report& report) 
   std::vector<double> errors = report.numbers("fit/row_errors");
   misfits.resize(data.rows(), kNoFigure);
   errors.resize(data.rows(), kNoFigure);
-  constexpr std::array kHeadings = {"row",      "series",    "observed",         "simulated",
-                                    "residual", "deviation", "weighted_residual", "simulated_error"};
+  constexpr std::array kHeadings = {
+      "row",      "series",    "observed",          "simulated",
+      "residual", "deviation", "weighted_residual", "simulated_error"};
   for (const char* heading : kHeadings) csv.text(heading);
   const auto [abscissa, name] = abscissa_of(data);
-  if (abscissa != nullptr) csv.text(std::ranges::count(kHeadings, name) > 0 ? name + "_column" : name);
+  if (abscissa != nullptr)
+    csv.text(std::ranges::count(kHeadings, name) > 0 ? name + "_column" : name);
   csv.end_row();
   for (std::size_t i = 0; i < data.rows(); ++i) {
     const bool has_deviation = !data.errors.empty() && data.counts(i);
@@ -82,9 +84,9 @@ void write_fit_table(CsvWriter& csv, const FitData& data, const Report& report) 
     csv.text(data.row_names.empty() ? std::to_string(data.lines.empty() ? i + 1 : data.lines[i])
                                     : data.row_names[i]);
     csv.text(data.series.empty() ? data.response_name : data.series[data.series_of_row[i]].name);
-    for (const double number :
-         {data.response[i], data.response[i] + difference, -difference,
-          has_deviation ? data.errors[i] : kNoFigure, data.counts(i) ? -misfits[i] : 0.0, errors[i]}) {
+    for (const double number : {data.response[i], data.response[i] + difference, -difference,
+                                has_deviation ? data.errors[i] : kNoFigure,
+                                data.counts(i) ? -misfits[i] : 0.0, errors[i]}) {
       csv.number(number);
     }
     if (abscissa != nullptr) csv.number((*abscissa)[i]);

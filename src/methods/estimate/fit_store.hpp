@@ -2,9 +2,9 @@
 
 #include <span>
 
+#include "engine/report.hpp"
 #include "problem/problem.hpp"
 #include "storage/file_writer.hpp"
-#include "engine/report.hpp"
 
 namespace kbo {
 

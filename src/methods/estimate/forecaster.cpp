@@ -84,7 +84,8 @@ Vector Forecaster::row_errors() const {
       errors.push_back(is_undetermined(carried++) ? kNoFigure : error);
       continue;
     }
-    for (std::size_t j = 0; j < slopes.size(); ++j) slopes[j] = moving_[j]->derivative.slope[counted];
+    for (std::size_t j = 0; j < slopes.size(); ++j)
+      slopes[j] = moving_[j]->derivative.slope[counted];
     errors.push_back(error_of(slopes) * model.deviation(i) / local_->rows().factor(counted++));
   }
   return errors;

@@ -26,7 +26,8 @@ std::int64_t Linearisation::reserve(const FitShape& shape, std::int64_t budget) 
   const std::int64_t slopes = shape.needs_slopes() ? shape.continuous() : 0;
   const std::int64_t points = 1 + 2 * kReservedRounds * slopes;
   // Under noise, the best value takes up to a third as well.
-  return shape.is_noisy ? std::min(budget / 4, kMostRepeats * points) : std::min(budget / 3, points);
+  return shape.is_noisy ? std::min(budget / 4, kMostRepeats * points)
+                        : std::min(budget / 3, points);
 }
 
 Linearisation::Linearisation(const FitShape& shape, std::vector<double> point)
@@ -69,7 +70,8 @@ Task<Linearisation::Completion> Linearisation::measure_slopes(const Evaluate& ev
     const std::vector<Residuals> results = co_await evaluate(whole);
     std::vector<Vector> outputs;
     outputs.reserve(results.size());
-    for (std::size_t i = 0; i < results.size(); ++i) outputs.push_back(outputs_of(whole[i], results[i]));
+    for (std::size_t i = 0; i < results.size(); ++i)
+      outputs.push_back(outputs_of(whole[i], results[i]));
     co_return outputs;
   };
   const bool had_enough = co_await jacobian_->measure(outputs_at, lengths, kPrecision, allowance);
@@ -191,7 +193,8 @@ std::vector<std::size_t> Linearisation::active_constraints() const {
     const double deviation = std::sqrt(rows_->variance()) * norm(unconstrained.parts(slopes));
     const bool is_pressed = dot(slopes, unconstrained.step()) > gap && gap < 0.1 * deviation;
     double size = 0.0;
-    for (std::size_t j = 0; j < free.size(); ++j) size += std::abs(slopes[j] * point_[free[j]->index]);
+    for (std::size_t j = 0; j < free.size(); ++j)
+      size += std::abs(slopes[j] * point_[free[j]->index]);
     if (i >= shape_->goal.inequalities || is_pressed || gap <= 1e-8 * size) active.push_back(i);
   }
   return active;

@@ -36,13 +36,15 @@ std::vector<std::size_t> outliers_among(std::vector<std::size_t> rows, const Err
   const auto size_of = [&](std::size_t row) { return std::abs(normal_misfit(model, fit, row)); };
   std::ranges::stable_sort(rows, std::greater(), size_of);
   const double freedom = static_cast<double>(rows.size()) *
-                         static_cast<double>(fit.degrees_of_freedom) / static_cast<double>(fit.rows);
+                         static_cast<double>(fit.degrees_of_freedom) /
+                         static_cast<double>(fit.rows);
   std::size_t found = 0;
   for (std::size_t k = 0; k < std::min(rows.size() / 4, kMostOutliers); ++k) {
     const double n = freedom - static_cast<double>(k + 1);
     if (n < 3) break;
     double squares = 0.0;
-    for (std::size_t i = k + 1; i < rows.size(); ++i) squares += size_of(rows[i]) * size_of(rows[i]);
+    for (std::size_t i = k + 1; i < rows.size(); ++i)
+      squares += size_of(rows[i]) * size_of(rows[i]);
     // Rounding is no scatter, and nor is less than the deviations allow.
     const double rounding = model.data ? 1e-6 * std::abs(model.data->response[rows[k]]) : 0.0;
     const double least = model.knows_deviations ? 1.0 : rounding / model.deviation(rows[k]);
@@ -88,7 +90,8 @@ double root_mean_square(const ErrorModel& model, const FitStatistics& fit, doubl
   if (model.is_plain() && is_unweighted) return std::sqrt(value / rows);
   if (fit.residuals.empty()) return kNoFigure;
   Vector plain = fit.residuals;
-  for (std::size_t i = 0; i < plain.size(); ++i) plain[i] *= model.counts(i) ? model.deviation(i) : 0.0;
+  for (std::size_t i = 0; i < plain.size(); ++i)
+    plain[i] *= model.counts(i) ? model.deviation(i) : 0.0;
   return norm(plain) / std::sqrt(rows);
 }
 
@@ -145,17 +148,19 @@ void remark_on_misfits(const ErrorModel& model, const FitStatistics& fit,
   if (sum >= std::max(freedom + 5 * std::sqrt(2 * freedom) + 3, 2 * freedom)) {
     warnings.push_back(
         {"poor-fit",
-         fmt::format("the data scatter about the model {:.3g} times as far as their deviations say, "
-                     "so the standard errors are too small, or the model is wrong",
-                     std::sqrt(ratio))});
+         fmt::format(
+             "the data scatter about the model {:.3g} times as far as their deviations say, "
+             "so the standard errors are too small, or the model is wrong",
+             std::sqrt(ratio))});
   } else if (model.loss == Loss::squares && !has_outliers && ratio < 0.25 && ratio > kExact &&
              freedom / 2 * (std::log(ratio) + 1 - ratio) < std::log(1e-3)) {
     warnings.push_back(
         {"large-deviations",
-         fmt::format("the data scatter about the model only {:.2g} times as far as their deviations "
-                     "say, so the standard errors are too large; if the deviations are only "
-                     "relative, add --scale-errors",
-                     std::sqrt(ratio))});
+         fmt::format(
+             "the data scatter about the model only {:.2g} times as far as their deviations "
+             "say, so the standard errors are too large; if the deviations are only "
+             "relative, add --scale-errors",
+             std::sqrt(ratio))});
   }
 }
 

@@ -56,7 +56,8 @@ WorkingRows::WorkingRows(const FitShape& shape, Vector point, ConstRow misfits)
   }
   squares_ = dot(residuals_, residuals_);
 
-  const double weight = model.knows_deviations ? 1.0 : losses / static_cast<double>(factors_.size());
+  const double weight =
+      model.knows_deviations ? 1.0 : losses / static_cast<double>(factors_.size());
   for (const Prior& prior : model.priors) {
     const double x = point_[prior.variable()];
     const double slope = prior_slopes_.emplace_back(std::sqrt(variance()) / prior.width(x));

@@ -162,7 +162,8 @@ bool Portfolio::has_room() const {
   // Under noise only the number of evaluations counts.
   // A user who takes results as they arrive has said that the run times are uneven.
   const bool lags_at_once = takes_turns() || board_.setup.settings.order == Order::arrival;
-  const double ramp = static_cast<double>(board_.rounds()) / kRoundsPerLag + (lags_at_once ? 1 : -1);
+  const double ramp =
+      static_cast<double>(board_.rounds()) / kRoundsPerLag + (lags_at_once ? 1 : -1);
   const double lag = std::min(ramp, kLagPerDoubling * std::log2(count));
   return lag > 0.0 && out + static_cast<double>(workers_on_offer()) / 2 < count * (1 + lag);
 }

@@ -8,8 +8,13 @@ namespace kbo::python {
 
 std::string run_report(const Outcome& outcome, const Problem& problem) {
   Json arrays = Json::object();
-  for (const auto& [name, array] : outcome.report.arrays({})) {
-    arrays.set(name, Json().set("numbers", array.numbers).set("shape", array.shape));
+  for (const auto& [name, array] :
+       outcome.report.arrays({problem.variables, problem.output_names})) {
+    Json columns = Json::list();
+    for (const std::string& column : array.column_names) columns.push(column);
+    arrays.set(
+        name,
+        Json().set("numbers", array.numbers).set("shape", array.shape).set("columns", columns));
   }
   return run_json(outcome, problem).set("report", arrays).text();
 }

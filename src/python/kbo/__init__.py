@@ -18,6 +18,7 @@ _HOMES = {
     "_files": ["File", "load"],
     "_minimize": ["least_squares", "minimize", "resume"],
     "_options": ["options"],
+    "_questions": ["explore", "sample"],
     "_result": ["Result"],
     "_scipy": ["scipy_method"],
     "_study": ["Study", "study"],
@@ -37,12 +38,14 @@ __all__ = [
     "Result",
     "Study",
     "check",
+    "explore",
     "has_mpi",
     "least_squares",
     "load",
     "minimize",
     "options",
     "resume",
+    "sample",
     "scipy_method",
     "study",
 ]
@@ -56,6 +59,7 @@ if TYPE_CHECKING:
     from ._files import File, load
     from ._minimize import least_squares, minimize, resume
     from ._options import options
+    from ._questions import explore, sample
     from ._result import Result
     from ._scipy import scipy_method
     from ._study import Study, study

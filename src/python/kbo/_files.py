@@ -153,7 +153,7 @@ class File(Mapping[str, Any]):
         from .plotting.request import PlotError, Request
         from .plotting.style import STYLE
 
-        request = Request([], "", figure=figure, title=title, evaluations=self._ledger)
+        request = Request([], "", figure=figure, title=title, so_far=self._ledger)
         request = replace(request, against=against.replace("_", "-"), scaled=scaled)
         if self.kind == "run" and figure != "history":
             try:

@@ -79,6 +79,9 @@ def minimize(
         Continue the file that `checkpoint=` or `output=` names, if there is one.
     progress
         Whether to show a bar; by default only in a terminal or a notebook.
+    objectives
+        To find a Pareto front, `result.front`: how many numbers `fun` returns to minimise, or
+        formulas in the outputs that `returns` names, as in "mass, max stiffness".
     **options
         Any option of `kbo run`, with _ for -: `max_evaluations`, `target`, `time_limit`, `seed`,
         `method`, `checkpoint`, ... `kbo.options()` prints them.
@@ -100,10 +103,10 @@ def minimize(
     options.update(vectorized=vectorized, workers=workers, executor=executor, comm=comm)
     problem = Problem("run", fun, bounds, options)
     problem.complete()
-    return _solve(problem, callback, flag("resume", resume), progress)
+    return solve(problem, callback, flag("resume", resume), progress)
 
 
-def _solve(problem: Problem, callback: Any, resumes: bool, progress: Any) -> Result:
+def solve(problem: Problem, callback: Any, resumes: bool, progress: Any) -> Result:
     path = problem.stored_path()
     watch = Watch(problem.variables, callback, problem.shows(progress), "evaluations", bool(path))
     with problem.given.explaining(), watch, source_of(problem, watch) as source:
@@ -147,9 +150,9 @@ def least_squares(
     problem = Problem("run", fun, _as_pairs(bounds, x0), {**options, "x0": x0})
     resumes = flag("resume", resume)
     if "residuals" not in problem.given and "data" not in problem.given:
-        _count_residuals(problem, resumes)
+        count_residuals(problem, resumes)
     problem.complete()
-    result = _solve(problem, callback, resumes, progress)
+    result = solve(problem, callback, resumes, progress)
     result.cost = 0.5 * result.fun
     result.fun = result.pop("residuals", np.array([]))
     return result
@@ -168,7 +171,7 @@ def _as_pairs(bounds: Any, x0: Any) -> Any:
     return list(zip(low, high)) if is_sound or not all(map(is_sequence, bounds)) else bounds
 
 
-def _count_residuals(problem: Problem, resumes: bool) -> None:
+def count_residuals(problem: Problem, resumes: bool) -> None:
     """Asks a stored run, or else evaluates the run's first point, whose answer the run reuses."""
     function, given = problem.function, problem.given
     assert function is not None
@@ -211,4 +214,4 @@ def resume(
     if fun is None and not problem.names_objective():
         raise TypeError("fun is needed, since the file does not hold this run's objective")
     problem.complete()
-    return _solve(problem, callback, True, progress)
+    return solve(problem, callback, True, progress)

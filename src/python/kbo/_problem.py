@@ -19,6 +19,7 @@ from ._errors import InputError, wrong_type
 from ._fingerprint import checksum_of
 from ._function import Function
 from ._options import Assignments
+from ._priors import prior_texts
 from ._scipy import ScipyKeywords, seed_of
 from ._variables import Array, Variables
 
@@ -52,6 +53,19 @@ def _names_builtin(text: str, *holders: Any) -> bool:
     return (
         text in _core.functions() or not is_variable and bool(re.fullmatch(r"[A-Za-z]{4,}", text))
     )
+
+
+def _name_objectives(keywords: dict[str, Any]) -> None:
+    """`objectives` may be a list of formulas, or the count of the numbers that are returned."""
+    objectives = keywords.get("objectives")
+    if isinstance(objectives, (int, np.integer)):
+        names = keywords.get("returns") or [f"objective_{j + 1}" for j in range(objectives)]
+        names = keywords["returns"] = names.split(",") if isinstance(names, str) else list(names)
+        if not 2 <= objectives <= len(names):
+            raise InputError(f"objectives must be at least 2, and within returns, got {objectives}")
+        objectives = names[:objectives]
+    if isinstance(objectives, (list, tuple)) and all(isinstance(one, str) for one in objectives):
+        keywords["objectives"] = ", ".join(objectives)
 
 
 def flag(name: str, value: Any) -> bool:
@@ -91,6 +105,13 @@ class Problem:
             keywords["workers"] = len(os.sched_getaffinity(0))
         if isinstance(keywords.get("workers"), str) and keywords["workers"] == "ranks":
             keywords["workers"] = 1 if self.comm is None else self.comm.size
+
+        if (priors := take("priors", None)) is not None:
+            if "prior" in keywords:
+                raise TypeError("give only one of prior and priors")
+            keywords["prior"] = prior_texts(priors)
+        _name_objectives(keywords)
+        self._takes_values = fun is not None
 
         config, add = take("config", None), take("add", None)
         self.given = Assignments(command, keywords)
@@ -152,7 +173,13 @@ class Problem:
 
     def names_objective(self) -> bool:
         """Whether the options name an objective of the program's."""
-        stands_alone = "objective" in self.given and "returns" not in self.given
+        has_formula = "objectives" in self.given or self.given.get("log_likelihood") not in (
+            None,
+            "value",
+        )
+        stands_alone = "returns" not in self.given and (
+            "objective" in self.given or (has_formula and not self._takes_values)
+        )
         return stands_alone or any(name in self.given for name in _OBJECTIVES)
 
     def stored_path(self) -> str | None:
@@ -238,3 +265,5 @@ class Problem:
             function.constraints = [*function.constraints, constraint]
         if function.constraints:
             self.given.replace("returns", outputs)
+        if self.given.get("log_likelihood") == "value" and "returns" in self.given:
+            self.given.replace("log_likelihood", outputs[0])

@@ -28,9 +28,14 @@ _ENDINGS = {
     "diverged": (DIVERGED, "The points grew without limit."),
 }
 _SHOWN = (
-    "message success fun best_value_error cost x parameters standard_errors outputs output_errors maxcv "
-    "nfev failed_evaluations nit"
+    "message success fun best_value_error cost x parameters standard_errors outputs output_errors "
+    "maxcv nfev failed_evaluations nit"
 )
+_SHOWN_OTHERWISE = (
+    "message success front_size hypervolume effective_samples log_evidence log_evidence_error "
+    "feasible_share nfev failed_evaluations"
+)
+_MOST_ROWS = 20
 
 
 class Result(dict[str, Any]):
@@ -54,6 +59,9 @@ class Result(dict[str, Any]):
         Of a fit. NaN stands for a figure that would mean nothing, and a warning says why.
     minima
         With `minima=K`, up to K distinct minima, best first, each with `x`, `fun` and `parameters`.
+    front
+        With `objectives`, the Pareto front: `x` and `fun` have a point in each row. The result's
+        own `x` is the knee.
     best_value_error
         With `noisy=True`, `fun` is a mean of fresh evaluations at `x`, and this its standard error.
     report
@@ -85,14 +93,38 @@ class Result(dict[str, Any]):
     def __dir__(self) -> list[str]:
         return list(self)
 
+    def to_arviz(self) -> Any:
+        """The draws of `kbo.sample` for ArviZ, as one chain."""
+        import arviz
+
+        chains = {name: values[np.newaxis] for name, values in self.draws.items()}
+        if arviz.__version__.startswith("0."):
+            return arviz.from_dict(posterior=chains)
+        return arviz.from_dict({"posterior": chains})
+
+    def plot(self) -> Any:
+        """The corner plot of the draws of `kbo.sample`, as a Matplotlib figure."""
+        from .plotting.posterior import corner_plot
+
+        return corner_plot(self.draws, "")
+
     def __repr__(self) -> str:
-        shown = [key for key in _SHOWN.split() if self.get(key) is not None]
+        is_about_best = not {"front", "summary", "effective_samples"} & set(self)
+        keys = _SHOWN if is_about_best else _SHOWN_OTHERWISE
+        shown = [key for key in keys.split() if self.get(key) is not None]
         if not self.get("failed_evaluations") and "failed_evaluations" in shown:
             shown.remove("failed_evaluations")
         rows = [(key, self[key]) for key in shown if key != "x" or not self.get("parameters")]
         for rank, one in enumerate(self.get("minima", []), 1):
             place = _shown(one.get("parameters", one.x), 0)
             rows.append((f"minimum {rank}", f"{one.fun:.10g} at {place}"))
+        for output, effects in list(self.get("sensitivity", {}).items())[:_MOST_ROWS]:
+            ranked = {name: one.get("total", one.get("mu_star")) for name, one in effects.items()}
+            rows.append((f"effect on {output}", _briefly(ranked)))
+        for name, figures in list(self.get("posterior", self.get("summary", {})).items())[
+            :_MOST_ROWS
+        ]:
+            rows.append((name, _briefly(figures)))
         rows += [("warning", in_keywords(one["text"])) for one in self.get("warnings", [])]
         width = max((len(key) for key, _ in rows), default=0)
         return "\n".join(f"{key:>{width}}: {_shown(value, width + 2)}" for key, value in rows)
@@ -106,6 +138,11 @@ def _shown(value: Any, indent: int) -> str:
     return f"{value:.10g}" if isinstance(value, float) else str(value)
 
 
+def _briefly(figures: Mapping[str, float | None]) -> str:
+    first = list(figures.items())[:_MOST_ROWS]
+    return ", ".join(f"{name}={number:.4g}" for name, number in first if number is not None)
+
+
 def _array(values: Any) -> Array:
     """JSON's null becomes NaN."""
     return np.array(values, float)
@@ -114,6 +151,11 @@ def _array(values: Any) -> Array:
 def _ending(report: Mapping[str, Any], has_target: bool) -> tuple[int, str]:
     reason = report.get("stop_reason", "interrupted")
     status, message = _ENDINGS.get(reason, (AT_LIMIT, f"The run ended: {reason}."))
+    if "summary" in report and reason in ("converged", "max-evaluations", "complete"):
+        return CONVERGED, "The design has been evaluated."
+    if "effective_samples" in report and reason == "complete":
+        has_draws = bool(report["effective_samples"])
+        return (CONVERGED, "The draws are complete.") if has_draws else (INFEASIBLE, "No draws.")
     if report.get("feasible") is False:
         return INFEASIBLE, f"No point met the constraints; x breaks them least. {message}"
     if report.get("diverged"):
@@ -150,10 +192,31 @@ def result_of(
     for key, rows in report.items():
         if isinstance(rows, list) and rows and isinstance(rows[0], dict) and "point" in rows[0]:
             result[key] = [_row_with_point(row, names) for row in rows]
+    arrays = report.get("report", {})
     result.report = {
-        name: _array(array["numbers"]).reshape(array["shape"])[()]
-        for name, array in report.get("report", {}).items()
+        name: _array(array["numbers"]).reshape(array["shape"])[()] for name, array in arrays.items()
     }
+
+    def by_column(*tables: str) -> dict[str, Array]:
+        return {
+            name: column
+            for table in tables
+            if table in arrays
+            for name, column in zip(arrays[table]["columns"], result.report[table].T)
+        }
+
+    if "front" in result:
+        result.front = Result(
+            x=result.report["front/point"],
+            fun=result.report["front/values"],
+            parameters=[row.get("parameters") for row in result.front],
+            outputs=by_column("front/outputs"),
+        )
+    if "design/point" in arrays:
+        result.update(points=result.report["design/point"], responses=by_column("design/responses"))
+    if "effective_samples" in result:
+        result.samples = result.report.get("samples/point", np.empty((0, len(result.x))))
+        result.draws = by_column("samples/point", "samples/deviations", "samples/outputs")
     if "fit" in result:
         _add_fit(result)
     return result

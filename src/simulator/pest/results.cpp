@@ -7,6 +7,7 @@
 #include <fstream>
 
 #include "kbo/error.hpp"
+#include "storage/csv_writer.hpp"
 #include "storage/disk.hpp"
 #include "support/text.hpp"
 
@@ -87,6 +88,34 @@ void write_pest_results(const PestCase& pest, std::span<const double> point,
   }
   save_whole(beside(".rei"), residual_file(pest, point, simulated));
   save_whole(beside(".par"), parameter_file(pest, point));
+}
+
+void write_pest_ensemble(const PestCase& pest, std::size_t iteration,
+                         std::span<const double> points, std::span<const double> simulated) {
+  const std::size_t dim = pest.adjustables().size();
+  const auto write = [&](const char* kind, const auto& entries, const auto& value_of) {
+    const std::string path = std::filesystem::path(pest.path())
+                                 .replace_extension(fmt::format(".{}.{}.csv", iteration, kind));
+    if (std::error_code ignored; std::filesystem::exists(path, ignored))
+      replace_file(path, previous_path(path), false);
+    write_csv_file(path, [&](CsvWriter& csv) {
+      csv.text("real_name");
+      for (const auto& entry : entries) csv.text(entry.name);
+      csv.end_row();
+      for (std::size_t member = 0; member < points.size() / dim; ++member) {
+        csv.number(std::uint64_t{member});
+        for (std::size_t k = 0; k < entries.size(); ++k) csv.number(value_of(member, k));
+        csv.end_row();
+      }
+    });
+  };
+  const PestControl& control = pest.control();
+  write("par", control.parameters, [&](std::size_t member, std::size_t k) {
+    return pest.value_of(k, points.subspan(member * dim, dim));
+  });
+  write("obs", control.observations, [&](std::size_t member, std::size_t j) {
+    return simulated[member * control.observations.size() + j];
+  });
 }
 
 }  // namespace kbo

@@ -11,4 +11,9 @@ namespace kbo {
 void write_pest_results(const PestCase& pest, std::span<const double> point,
                         std::span<const double> simulated);
 
+/// Writes CASE.N.par.csv and CASE.N.obs.csv as PESTPP-IES does, from a row of `points` and one of
+/// `simulated` for each member. Files of these names are set aside. Throws Error.
+void write_pest_ensemble(const PestCase& pest, std::size_t iteration,
+                         std::span<const double> points, std::span<const double> simulated);
+
 }  // namespace kbo

@@ -15,7 +15,8 @@
 extern "C" int models_run(int dim, int residuals, int inequalities, int equalities, int seed,
                           int workers, double tolerance, const double* lower, const double* upper,
                           const double* guess, double* point, const double* outputs,
-                          const char* without, bool is_local, bool* has_converged, bool (*evaluate)(int)) try {
+                          const char* without, bool is_local, bool* has_converged,
+                          bool (*evaluate)(int)) try {
   using namespace kbo;
   Settings settings;
   settings.seed = seed;
@@ -40,8 +41,9 @@ extern "C" int models_run(int dim, int residuals, int inequalities, int equaliti
   const Box box{{lower, lower + dim}, {upper, upper + dim}};
   Problem problem = plain_problem(box, settings, goal, function);
   if (workers > 1) farm.emplace(problem, settings);
-  MethodDriver driver(problem, settings, is_local ? make_refinement : auto_maker(portfolio_without(without)),
-               farm ? farm->executor() : nullptr);
+  MethodDriver driver(problem, settings,
+                      is_local ? make_refinement : auto_maker(portfolio_without(without)),
+                      farm ? farm->executor() : nullptr);
   const Outcome outcome = driver.run([&](const Loop& /*loop*/) { return goes_on; });
   *has_converged = outcome.stop_reason == StopReason::converged;
   return 0;

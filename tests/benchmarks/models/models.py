@@ -99,7 +99,9 @@ def main() -> None:
     for name in options.solvers.split(","):
         if name == "kbo":
             library = ctypes.CDLL(options.library)
-            solve = functools.partial(solvers.kbo, library, options.workers, options.without, options.local)
+            solve = functools.partial(
+                solvers.kbo, library, options.workers, options.without, options.local
+            )
         else:
             solve = functools.partial(solvers.PEERS[name])
         runs = []

@@ -15,7 +15,9 @@ from suites import EQUALITY_TOLERANCE, Array, Finished, Meter
 HUGE = 1e50
 
 
-def kbo(library: ctypes.CDLL, workers: int, without: str, is_local: bool, meter: Meter, seed: int) -> None:
+def kbo(
+    library: ctypes.CDLL, workers: int, without: str, is_local: bool, meter: Meter, seed: int
+) -> None:
     problem = meter.problem
     point = np.zeros(len(problem.lower))
     outputs = np.zeros(problem.residuals or 1 + problem.inequalities + problem.equalities)

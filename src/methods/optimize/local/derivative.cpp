@@ -119,8 +119,8 @@ void Derivative::add_second_order(ConstRow centre, const OffsetOutputs& first,
 void Derivative::set_background(double rounding, double drastic_change) {
   rounding_ = rounding;
   drastic_change_ = drastic_change;
-  while (!differences_.empty() &&
-         differences_[0].effect() + differences_[0].second_difference <= kSilentRoundings * rounding) {
+  while (!differences_.empty() && differences_[0].effect() + differences_[0].second_difference <=
+                                      kSilentRoundings * rounding) {
     flat_step_ = std::max(flat_step_, differences_[0].step);
     differences_.erase(differences_.begin());
   }
@@ -132,7 +132,8 @@ void Derivative::set_background(double rounding, double drastic_change) {
 std::optional<double> Derivative::next_step() const {
   const double wanted = wanted_step();
   const double step = std::max(wanted, shortest_step_);
-  return (wanted > 0.0 || differences_.empty()) && is_untried(step) ? std::optional(step) : std::nullopt;
+  return (wanted > 0.0 || differences_.empty()) && is_untried(step) ? std::optional(step)
+                                                                    : std::nullopt;
 }
 
 double Derivative::wanted_step() const {

@@ -20,7 +20,8 @@ constexpr double kInwardSafety = 1.5;
 }  // namespace
 
 FiniteDifferences::FiniteDifferences(const FeasibleRegion& region, ConstRow centre, Matrix basis,
-                                     ConstRow first_steps, DifferenceOrder order, std::size_t carried)
+                                     ConstRow first_steps, DifferenceOrder order,
+                                     std::size_t carried)
     : region_(&region),
       centre_(centre.begin(), centre.end()),
       spacings_(region.spacings(centre)),
@@ -34,8 +35,9 @@ FiniteDifferences::FiniteDifferences(const FeasibleRegion& region, ConstRow cent
     const std::size_t k = finest_.emplace_back(region.finest_coordinate(centre, basis_[i]));
     const double rounding = std::numeric_limits<double>::epsilon() * std::abs(centre[k]);
     const std::optional<double> given = given_step(basis_[i]);
-    const Derivative& derivative = derivatives_.emplace_back(
-        given.value_or(first_steps[i]), rounding / std::abs(basis_[i][k]), 1 / region.extent(centre, basis_[i]), given.has_value());
+    const Derivative& derivative =
+        derivatives_.emplace_back(given.value_or(first_steps[i]), rounding / std::abs(basis_[i][k]),
+                                  1 / region.extent(centre, basis_[i]), given.has_value());
     longest_first_step_ = std::max(longest_first_step_, derivative.next_step().value_or(0.0));
   }
 }

@@ -5,7 +5,6 @@
 #include <cmath>
 #include <limits>
 
-
 namespace kbo {
 namespace {
 
@@ -104,8 +103,8 @@ double FitScales::noise() const {
 bool FitScales::is_exact_fit(const Sample& sample) const {
   // The rounding is known only near the latest Jacobian's point.
   const auto is_near = [](double a, double b) { return std::abs(a - b) <= std::abs(a) / 2; };
-  return sample.value == 0.0 || (std::sqrt(sample.value) <= 10 * rounding() &&
-                                 std::ranges::equal(x_, sample.x, is_near));
+  return sample.value == 0.0 ||
+         (std::sqrt(sample.value) <= 10 * rounding() && std::ranges::equal(x_, sample.x, is_near));
 }
 
 Vector FitScales::lengths(ConstRow x) const {
@@ -147,9 +146,9 @@ Vector FitScales::point_at(ConstRow from, ConstRow step) const {
   constexpr double kOvershoot = 1e-12;
   Vector point(from.begin(), from.end());
   for (std::size_t i = 0; i < point.size(); ++i) {
-    const double move =
-        growths_[i] > 0.0 ? from[i] * std::expm1(std::copysign(growths_[i], from[i]) * step[i])
-                          : step[i] * units_[i];
+    const double move = growths_[i] > 0.0
+                            ? from[i] * std::expm1(std::copysign(growths_[i], from[i]) * step[i])
+                            : step[i] * units_[i];
     if (!std::isfinite(point[i] + move)) continue;
     const double beyond = point[i] + move * (1 + kOvershoot);
     point[i] += move;

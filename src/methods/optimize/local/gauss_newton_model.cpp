@@ -67,8 +67,8 @@ DampedSolver singular_values(Matrix columns, Vector residuals) {
   };
 }
 
-/// Unless the damping is given, it is the least that keeps the step near `radius`, found by Newton's
-/// method on the length's reciprocal. `high` is a damping that is sure to do so.
+/// Unless the damping is given, it is the least that keeps the step near `radius`, found by
+/// Newton's method on the length's reciprocal. `high` is a damping that is sure to do so.
 GaussNewtonModel::DampedStep damped_step(const DampedSolver& solver, std::size_t dim, double radius,
                                          double high, std::optional<double> given) {
   Vector step(dim);

@@ -53,7 +53,9 @@ Task<Matrix> LeastSquaresSearch::measure_jacobian(Context& c) {
 Matrix LeastSquaresSearch::difference_points(ConstRow x) const {
   if (needs_precision_) return {};
   const Vector steps = scales_.difference_steps(x, order_);
-  return FiniteDifferences(region(), x, Matrix::identity(x.size()), steps, order_).plan_missing().points;
+  return FiniteDifferences(region(), x, Matrix::identity(x.size()), steps, order_)
+      .plan_missing()
+      .points;
 }
 
 /// Nothing is known of the noise yet. So each attempt is checked at one more point, and the next
@@ -107,7 +109,8 @@ bool LeastSquaresSearch::explains_probe(const Matrix& columns) const {
 }
 
 Task<Matrix> LeastSquaresSearch::take_differences(Context& c, Vector steps) {
-  FiniteDifferences differences(region(), centre().x, Matrix::identity(steps.size()), steps, order_);
+  FiniteDifferences differences(region(), centre().x, Matrix::identity(steps.size()), steps,
+                                order_);
   Matrix columns = co_await measure_slopes(c, differences, 0.0);
   for (std::size_t i = 0; i < steps.size(); ++i) {
     const Derivative::Estimate estimate = differences[i].estimate();
@@ -144,7 +147,8 @@ Task<Matrix> LeastSquaresSearch::measure_precisely(Context& c) {
   const std::size_t doubtful = found.doubtful(kSearchClearance).size();
   const auto serves = [&](DifferenceOrder order) {
     const Vector errors = scales_.column_errors(scales_.difference_steps(centre().x, order), order);
-    return Resolution(columns, errors, centre().outputs).doubtful(kSearchClearance).size() <= doubtful;
+    return Resolution(columns, errors, centre().outputs).doubtful(kSearchClearance).size() <=
+           doubtful;
   };
   order_ = serves(DifferenceOrder::first) ? DifferenceOrder::first : DifferenceOrder::second;
   needs_precision_ = order_ == DifferenceOrder::second && jacobian.has_narrow_valley();
@@ -152,7 +156,8 @@ Task<Matrix> LeastSquaresSearch::measure_precisely(Context& c) {
 
   // At a saddle or on a plateau, the long differences themselves find lower points.
   const double gain = centre().value - lowest.value;
-  if (showed_minimum_ && gain > kGainAtMinimum * lowest.value + 2 * kNoisesAtMinimum * value_noise()) {
+  if (showed_minimum_ &&
+      gain > kGainAtMinimum * lowest.value + 2 * kNoisesAtMinimum * value_noise()) {
     note_gain(lowest.value, gain);
     move_to(std::move(lowest));
     columns = co_await take_differences(c, scales_.difference_steps(centre().x, order_));
@@ -221,7 +226,7 @@ Task<bool> LeastSquaresSearch::are_valleys_level(Context& c, const Matrix& colum
   // A change that is as large as the residuals has left the valley, and says nothing of it.
   if (dot(change, change) > centre().value) co_return false;
   const Resolution::Remainder rest = resolve(columns, change).remainders.back();
-  co_return rest.norm <= kSearchClearance * rest.error;
+  co_return rest.norm <= kSearchClearance* rest.error;
 }
 
 double LeastSquaresSearch::steepness(const Matrix& columns) const {

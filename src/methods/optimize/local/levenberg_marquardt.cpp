@@ -6,7 +6,6 @@
 #include <limits>
 #include <utility>
 
-
 namespace kbo {
 namespace {
 
@@ -185,8 +184,8 @@ void LevenbergMarquardt::widen_radius(double promise) {
   constexpr double kNoises = 100;
   constexpr double kWidest = 1e30;
   const double wanted = std::max(promise, kNoises * value_noise() / centre().value);
-  for (Proposal found = propose(); found.damping > 0.0 && found.promise < wanted && radius_ < kWidest;
-       found = propose()) {
+  for (Proposal found = propose();
+       found.damping > 0.0 && found.promise < wanted && radius_ < kWidest; found = propose()) {
     radius_ *= 10;
   }
 }
@@ -196,7 +195,9 @@ LevenbergMarquardt::Proposal LevenbergMarquardt::propose() const {
   const auto [step, damping] = solve(centre().outputs, radius_);
   const double gain = predicted_gain(step);
   Proposal proposal{point_at(step), norm(step), damping, gain / centre().value};
-  const auto is_same = [](double a, double b) { return std::abs(a - b) <= kFewRoundings * std::abs(a); };
+  const auto is_same = [](double a, double b) {
+    return std::abs(a - b) <= kFewRoundings * std::abs(a);
+  };
   proposal.is_negligible = !(proposal.promise > kConvergedShare) || gain < value_noise() / 4 ||
                            std::ranges::equal(proposal.point, centre().x, is_same);
   return proposal;
@@ -207,7 +208,9 @@ bool LevenbergMarquardt::is_worth_trying(const Proposal& proposal) const {
   // Shares of the value compare better than amounts while it falls by decades.
   const double gained = 1 - centre().value / value_at_differences_;
   const auto cost = static_cast<double>(evaluations() - evaluations_at_differences_);
-  return !proposal.is_negligible && cost < kMostGradientsOnUpdates * static_cast<double>(region().dim() + 1) && !(proposal.promise < kLeastWorth * gained / cost);
+  return !proposal.is_negligible &&
+         cost < kMostGradientsOnUpdates * static_cast<double>(region().dim() + 1) &&
+         !(proposal.promise < kLeastWorth * gained / cost);
 }
 
 /// Evaluates the step, and bends it if it is poor. Spare workers take the differences at the trial,
@@ -240,7 +243,9 @@ Task<LevenbergMarquardt::TrialStep> LevenbergMarquardt::try_step(Context& c,
   Vector values(samples.size());
   std::ranges::transform(samples, values.begin(), &Sample::value);
   auto best = static_cast<std::size_t>(std::ranges::min_element(values) - values.begin());
-  if (!(values[best] < centre().value) || (best >= prepared && prefers_first(centre().value, values))) best = 0;
+  if (!(values[best] < centre().value) ||
+      (best >= prepared && prefers_first(centre().value, values)))
+    best = 0;
   trial.step = step_to(samples[best].x);
   trial.predicted = predicted_gain(trial.step);
   trial.sample = std::move(samples[best]);

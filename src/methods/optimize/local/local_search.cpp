@@ -93,7 +93,8 @@ Task<bool> LocalSearch::evaluate_start(Context& c) {
   if (!is_known) centre_ = std::move(samples.front());
   // A start may fail where its surroundings do not, as in a division by 0.
   if (centre_.has_failed()) std::swap(centre_, probe_);
-  if (!wants_residuals()) noise_.compare(region_.problem().goal, centre_.outputs, probe_.outputs, true);
+  if (!wants_residuals())
+    noise_.compare(region_.problem().goal, centre_.outputs, probe_.outputs, true);
   co_return !centre_.has_failed();
 }
 
@@ -240,12 +241,12 @@ void LocalSearch::speculated_state(const Fields& fields) {
 
 LocalProblem local_problem(const Setup& setup) {
   LocalProblem problem{setup.domain.walls,
-          setup.kinds,
-          setup.goal,
-          setup.screen,
-          static_cast<std::size_t>(setup.workers),
-          setup.settings.simd,
-          setup.spacing};
+                       setup.kinds,
+                       setup.goal,
+                       setup.screen,
+                       static_cast<std::size_t>(setup.workers),
+                       setup.settings.simd,
+                       setup.spacing};
   if (!setup.settings.difference_step) return problem;
   // No number is within 1 of its own logarithm.
   const Vector& corner = setup.domain.box.upper;

@@ -129,8 +129,8 @@ class LocalSearch {
 
 LocalProblem local_problem(const Setup& setup);
 
-/// Lengths over which each coordinate may matter near a point: a share of the box, or with `by_size`
-/// the point's own size, on a side that has one sign.
+/// Lengths over which each coordinate may matter near a point: a share of the box, or with
+/// `by_size` the point's own size, on a side that has one sign.
 Vector scales_at(const Domain& domain, ConstRow point, bool by_size);
 
 /// Whether some coordinate is free, and the dense models would not be too large.

@@ -63,7 +63,8 @@ void NoiseProbe::judge() {
   relative_noise_ = earlier_noise_;
   for (std::size_t j = 0; j < changes_.size(); ++j) {
     if (changes_[j] > kSmoothChange * sizes_[j]) {
-      relative_noise_ = std::max(relative_noise_, std::min(changes_[j] / sizes_[j], kNoisiestChange));
+      relative_noise_ =
+          std::max(relative_noise_, std::min(changes_[j] / sizes_[j], kNoisiestChange));
     } else if (is_start_ && changes_[j] == 0.0) {
       relative_noise_ = std::max(relative_noise_, kPrinted);
     }

@@ -23,7 +23,11 @@ constexpr double kValleyFactor = 3.7;
 
 PreciseJacobian::PreciseJacobian(const FeasibleRegion& region, Vector x, Vector outputs,
                                  std::size_t carried)
-    : region_(&region), x_(std::move(x)), outputs_(std::move(outputs)), carried_(carried), valley_lengths_(x_.size()) {}
+    : region_(&region),
+      x_(std::move(x)),
+      outputs_(std::move(outputs)),
+      carried_(carried),
+      valley_lengths_(x_.size()) {}
 
 Task<bool> PreciseJacobian::measure(const Evaluate& evaluate, ConstRow lengths, double precision,
                                     std::int64_t allowance) {
@@ -112,7 +116,8 @@ Task<bool> PreciseJacobian::measure_valleys(const Evaluate& evaluate, double pre
     // Together with the others of a straight valley, a parameter can go much further than alone.
     for (std::size_t k = 0; k < x_.size(); ++k) {
       if (valleys[v][k] == 0.0) continue;
-      valley_lengths_[k] = std::max(valley_lengths_[k], std::abs(valleys[v][k]) * estimate.bending_length);
+      valley_lengths_[k] =
+          std::max(valley_lengths_[k], std::abs(valleys[v][k]) * estimate.bending_length);
     }
     if (!(kValleyFactor * error < found.remainders[owners[v]].error)) continue;
     lines_[owners[v]].direction.assign(valleys[v].begin(), valleys[v].end());

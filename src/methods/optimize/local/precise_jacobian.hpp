@@ -27,11 +27,13 @@ class PreciseJacobian {
   /// Two differences for each parameter, of two points each.
   static constexpr std::int64_t kUsualCost = 4;
 
-  /// `outputs` are those at `x`: the residuals, and then so many carried ones. `region` must outlive it.
+  /// `outputs` are those at `x`: the residuals, and then so many carried ones. `region` must
+  /// outlive it.
   PreciseJacobian(const FeasibleRegion& region, Vector x, Vector outputs, std::size_t carried);
 
-  /// Begins with small shares of `lengths`. Goes on until no column's remainder has a larger relative error than `precision`, or no step
-  /// would help, or `allowance` is spent. Returns false in the last case.
+  /// Begins with small shares of `lengths`. Goes on until no column's remainder has a larger
+  /// relative error than `precision`, or no step would help, or `allowance` is spent. Returns false
+  /// in the last case.
   Task<bool> measure(const Evaluate& evaluate, ConstRow lengths, double precision,
                      std::int64_t allowance);
 

@@ -37,7 +37,8 @@ Vector QuadraticProgram::lagrangian_gradient(ConstRow multipliers) const {
   return sum;
 }
 
-void QuadraticProgram::set_slopes(const GoalShape& goal, const Sample& centre, const Matrix& slopes) {
+void QuadraticProgram::set_slopes(const GoalShape& goal, const Sample& centre,
+                                  const Matrix& slopes) {
   gradient_ = slopes.column(0);
   normals_.clear();
   for (std::size_t j = 0; j < goal.constraints(); ++j) {
@@ -115,7 +116,8 @@ void QuadraticProgram::adopt_hessian(const Matrix& hessian, std::size_t rows, Se
       duals[place][j] = coupling;
       curvature -= coupling * coupling;
     }
-    duals[j - rows][j] = std::sqrt(positive(curvature, kLeastShareOfDiagonal * std::abs(hessian[j][j])));
+    duals[j - rows][j] =
+        std::sqrt(positive(curvature, kLeastShareOfDiagonal * std::abs(hessian[j][j])));
     scale(mix, 1 / duals[j - rows][j]);
   }
 

@@ -92,13 +92,14 @@ class Refinement final : public Algorithm {
     const Matrix points = neighbours(c.setup(), c.progress().best_point);
     if (points.rows() > 0) co_await c.evaluate(points);
     const Score best = c.progress().best;
-    const auto is_at_end_of_range = [](double x) { return std::abs(x) >= kCoordinateRange.highest / 2; };
+    const auto is_at_end_of_range = [](double x) {
+      return std::abs(x) >= kCoordinateRange.highest / 2;
+    };
     is_at_minimum_ = best.is_feasible() && (!search_ || search_->has_converged()) &&
                      std::ranges::none_of(c.progress().best_point, is_at_end_of_range);
-    const bool is_worth_again =
-        search_ && !is_at_minimum_ && best.has_value() &&
-        (best.violation < (1 - kMuch) * stuck_at_.violation ||
-         best.energy + kMuch * std::abs(best.energy) < stuck_at_.energy);
+    const bool is_worth_again = search_ && !is_at_minimum_ && best.has_value() &&
+                                (best.violation < (1 - kMuch) * stuck_at_.violation ||
+                                 best.energy + kMuch * std::abs(best.energy) < stuck_at_.energy);
     if (!is_at_minimum_) stuck_at_ = best;
     has_ended_ = !(best < reached) && !is_worth_again;
     if (!has_ended_ && search_) descend(c.setup(), c.progress().best_point, best);

@@ -73,9 +73,12 @@ Task<bool> Sqp::iterate(Context& c) {
   const bool is_negligible = !(promised > value_noise()) || region().swallows(centre().x, move);
   const double tolerance = std::max(relative_noise(), kLeastTolerance) * value_size_;
   const bool is_local = c.setup().settings.local;
-  const bool is_small = promised <= tolerance || (is_local && region().extent(centre().x, move) < 1e-9);
+  const bool is_small =
+      promised <= tolerance || (is_local && region().extent(centre().x, move) < 1e-9);
   // The centre may be infeasible by a rounding, beside a feasible point that is as good.
-  const bool is_met = !has_positive(excess) || (!direction->is_restoring && best_score().is_feasible() && std::abs(best_score().energy - merit) <= 10 * tolerance);
+  const bool is_met =
+      !has_positive(excess) || (!direction->is_restoring && best_score().is_feasible() &&
+                                std::abs(best_score().energy - merit) <= 10 * tolerance);
   if (is_met && (is_local || !excess.empty() ? is_small : is_negligible)) co_return settle(c);
   if (is_met && is_negligible && !is_local) co_return false;
 
@@ -83,12 +86,14 @@ Task<bool> Sqp::iterate(Context& c) {
   LineState line{*direction, LineSearch(merit, -promised)};
   co_await search_line(c, line, std::min(1.0, reach_ / region().extent(centre().x, move)));
   if (!line.search.has_decrease()) {
-    if (is_met && promised <= kClearGain * tolerance && (is_checking_ || !is_local)) co_return settle(c);
+    if (is_met && promised <= kClearGain * tolerance && (is_checking_ || !is_local))
+      co_return settle(c);
     // If the last step all but reached the minimum, the differences after it were too long.
     const double length = norm(direction->step);
     const double fitting =
         std::max(kLongestDifferencePerStep * length, 2 * std::sqrt(value_noise()));
-    const double used = (seats().has_curvature ? kCurvatureDifferencePerStep : kDifferencePerStep) * step_length_;
+    const double used =
+        (seats().has_curvature ? kCurvatureDifferencePerStep : kDifferencePerStep) * step_length_;
     const bool were_too_long = failures_ == 0 && used > fitting;
     const bool may_check = is_local && !is_checking_ && is_met;
     if (direction->is_restoring || !(were_too_long || may_check)) {
@@ -126,7 +131,8 @@ std::optional<Sqp::Direction> Sqp::choose_direction(ConstRow excess) {
     // An inequality that the tangents leave slack has no multiplier, but it is not free to break.
     for (std::size_t j = 0; j < excess.size(); ++j) {
       const double least = kSlackPenalty * norm(program_.gradient()) / norm(program_.normals()[j]);
-      if (multipliers_[j] == 0.0 && excess[j] < 0.0 && std::isfinite(least)) direction.penalties[j] = std::max(penalties_[j], least);
+      if (multipliers_[j] == 0.0 && excess[j] < 0.0 && std::isfinite(least))
+        direction.penalties[j] = std::max(penalties_[j], least);
     }
     if (!has_positive(excess)) return direction;
     if (auto least = program_.solve(region(), centre().x, excess, 0.0)) {
@@ -173,8 +179,12 @@ bool Sqp::settle(const Context& c) {
   // In a corner of the tangents, even a far softer Hessian leads nowhere.
   constexpr double kFarBolder = 1e6;
   const auto bolder = program_.solve(region(), centre().x, excess_at(centre()), kFarBolder);
-  const bool is_in_corner = bolder && std::ranges::count_if(bolder->multipliers, [](double each) { return each > 0.0; }) >= std::ssize(centre().x) &&
-      !(-dot(program_.gradient(), bolder->point) > std::max(3 * relative_noise(), kLeastTolerance) * value_size_);
+  const bool is_in_corner =
+      bolder &&
+      std::ranges::count_if(bolder->multipliers, [](double each) { return each > 0.0; }) >=
+          std::ssize(centre().x) &&
+      !(-dot(program_.gradient(), bolder->point) >
+        std::max(3 * relative_noise(), kLeastTolerance) * value_size_);
   if (is_checking_ || is_in_corner) {
     note_convergence();
     return false;

@@ -10,8 +10,10 @@ namespace kbo {
 namespace {
 
 /// Spare workers try these multiples of a length: around it, or below one that was too long.
-constexpr std::array kLengthsAround = {1.0, 0.4, 2.5, 0.1, 0.7, 1.5, 6.0, 0.02, 0.2, 15.0, 4.0, 0.004, 0.55, 1.2, 50.0, 0.85};
-constexpr std::array kLengthsBelow = {1.0, 0.4, 0.16, 0.064, 0.026, 0.01, 0.004, 0.0016, 6e-4, 2e-4, 6e-5, 2e-5, 0.65, 0.25, 0.1, 1.5};
+constexpr std::array kLengthsAround = {1.0, 0.4,  2.5, 0.1,   0.7,  1.5, 6.0,  0.02,
+                                       0.2, 15.0, 4.0, 0.004, 0.55, 1.2, 50.0, 0.85};
+constexpr std::array kLengthsBelow = {1.0,  0.4,  0.16, 0.064, 0.026, 0.01, 0.004, 0.0016,
+                                      6e-4, 2e-4, 6e-5, 2e-5,  0.65,  0.25, 0.1,   1.5};
 /// They also try the full step with these multiples of the expected errors of the tangents.
 constexpr std::array kBackOffs = {3.0, 10.0};
 /// A trial whose differences are at hand is taken if it has this share of the best decrease.
@@ -43,7 +45,8 @@ Task<> Sqp::search_line(Context& c, LineState& line, double first_length) {
   };
   add_backed_off(1.0);
   if (seats().trials > 2 * kBackOffs.size()) {
-    add_trials(trials, line, first_length, std::span(kLengthsAround).subspan(trials.size(), 2 - trials.size()));
+    add_trials(trials, line, first_length,
+               std::span(kLengthsAround).subspan(trials.size(), 2 - trials.size()));
     std::ranges::for_each(kBackOffs, add_backed_off);
     add_trials(trials, line, first_length, std::span(kLengthsAround).subspan(2));
   } else {
@@ -62,7 +65,8 @@ Task<> Sqp::search_line(Context& c, LineState& line, double first_length) {
       line.search = line.search.only(trials[t].length, merits[t]);
       line.best = trials[t];
       // The next step corrects what this one leaves, unless there is too little left to gain.
-      if (is_feasible(line.best.sample) || line.search.decrease() > kLastDecrease * value_size_) break;
+      if (is_feasible(line.best.sample) || line.search.decrease() > kLastDecrease * value_size_)
+        break;
       trials = next_trials(line, trials[t]);
       continue;
     }
@@ -107,10 +111,12 @@ Task<Vector> Sqp::evaluate_trials(Context& c, LineState& line, std::vector<LineT
 std::vector<Sqp::LineTrial> Sqp::next_trials(LineState& line, const LineTrial& latest) const {
   const bool is_restoring = line.direction.is_restoring;
   std::vector<LineTrial> trials;
-  if ((latest.length == 1.0 || (latest.length < 1.0 && line.rounds <= line.corrections + 1)) && !latest.sample.has_failed() && !is_restoring) {
+  if ((latest.length == 1.0 || (latest.length < 1.0 && line.rounds <= line.corrections + 1)) &&
+      !latest.sample.has_failed() && !is_restoring) {
     if (auto corrected = second_order_correction(line, latest)) trials.push_back(*corrected);
   }
-  if (line.rounds >= kMostLineRounds || line.search.trials() >= kMostLineTrials + seats().trials) return trials;
+  if (line.rounds >= kMostLineRounds || line.search.trials() >= kMostLineTrials + seats().trials)
+    return trials;
   if (!line.search.has_decrease()) {
     const std::optional<double> shorter = line.search.shorter(is_restoring ? 0.0 : value_noise());
     if (shorter) add_trials(trials, line, *shorter, kLengthsBelow);
@@ -121,7 +127,8 @@ std::vector<Sqp::LineTrial> Sqp::next_trials(LineState& line, const LineTrial& l
   const bool is_free = seats().stencils > 0;
   if (is_free && line.rounds > 1) return trials;
   const std::size_t cost = 1 + (region().dim() - 1) / region().problem().workers;
-  const std::optional<double> better = line.search.better(is_free ? 0.0 : kWorthATrial / static_cast<double>(cost));
+  const std::optional<double> better =
+      line.search.better(is_free ? 0.0 : kWorthATrial / static_cast<double>(cost));
   if (better) add_trials(trials, line, *better, kLengthsAround);
   return trials;
 }
@@ -130,7 +137,8 @@ std::vector<Sqp::LineTrial> Sqp::next_trials(LineState& line, const LineTrial& l
 void Sqp::add_trials(std::vector<LineTrial>& trials, const LineState& line, double length,
                      ConstRow factors) const {
   const Direction& direction = line.direction;
-  for (const double factor : factors.first(std::min(factors.size(), seats().trials - trials.size()))) {
+  for (const double factor :
+       factors.first(std::min(factors.size(), seats().trials - trials.size()))) {
     const double tried = length * factor;
     if (tried <= 1.0) {
       // A short step gives up more of the descent than of the return to the constraints.
@@ -196,7 +204,8 @@ std::optional<Sqp::LineTrial> Sqp::second_order_correction(LineState& line,
     const std::size_t row = (j + goal.inequalities) / 2;
     shifted[j] += j < goal.inequalities ? margin : std::min(margin, goal.tolerance_of(row));
   }
-  auto corrected = full.length == 1.0 ? program_.solve(region(), centre().x, shifted, 1.0) : program_.nearest(region(), centre().x, shifted, full.step);
+  auto corrected = full.length == 1.0 ? program_.solve(region(), centre().x, shifted, 1.0)
+                                      : program_.nearest(region(), centre().x, shifted, full.step);
   if (!corrected) return std::nullopt;
 
   // A correction that is longer than the step is not of second order, unless both are rounding.

@@ -4,8 +4,8 @@
 #include <cmath>
 #include <utility>
 
-#include "methods/optimize/local/sqp.hpp"
 #include "methods/optimize/local/curvature_stencil.hpp"
+#include "methods/optimize/local/sqp.hpp"
 
 namespace kbo {
 namespace {
@@ -63,7 +63,10 @@ Task<> Sqp::update_program(Context& c) {
     const Vector excess = excess_at(centre());
     Vector rises;
     for (const Sample& sample : samples) {
-      rises.push_back(sample.has_failed() ? kNoFigure : sample.value - centre().value + dot(multipliers_, minus(excess_at(sample), excess)));
+      rises.push_back(sample.has_failed()
+                          ? kNoFigure
+                          : sample.value - centre().value +
+                                dot(multipliers_, minus(excess_at(sample), excess)));
     }
     Matrix hessian = stencil->hessian(rises, value_noise());
     if (is_new) {
@@ -74,7 +77,9 @@ Task<> Sqp::update_program(Context& c) {
       hessian = stencil->hessian(scaled(rises, 1 / unit), value_noise() / unit);
     }
     if (!multipliers_.empty() && !is_checking_) {
-      for (std::size_t i = 0; i < hessian.rows(); ++i) if (std::abs(hessian[i][i]) < kLeastLagrangianCurvature) hessian[i][i] = kLeastLagrangianCurvature;
+      for (std::size_t i = 0; i < hessian.rows(); ++i)
+        if (std::abs(hessian[i][i]) < kLeastLagrangianCurvature)
+          hessian[i][i] = kLeastLagrangianCurvature;
     }
     program_.adopt_hessian(hessian, plan.rows, secant);
     if (is_new) step_length_ = norm(program_.gradient());
@@ -83,7 +88,8 @@ Task<> Sqp::update_program(Context& c) {
   }
   if (!secant.step.empty() && plan.rows < region().dim()) {
     const bool is_damped = has_active_constraint() || dot(secant.step, secant.change) <= 0.0;
-    program_.update_hessian(std::move(secant), is_damped ? kDampedCurvature : kLeastCurvature, !is_measured);
+    program_.update_hessian(std::move(secant), is_damped ? kDampedCurvature : kLeastCurvature,
+                            !is_measured);
   }
 }
 
@@ -121,10 +127,14 @@ Sqp::Seats Sqp::seats() const {
   constexpr std::size_t kMostSeatsForTrials = 16;
   constexpr std::size_t kMostStencils = 8;
   Seats seats{.has_curvature = is_checking_ || workers >= 2 * dim + kFewestTrials};
-  while (seats.has_curvature && seats.rows < dim && CurvatureStencil::size(dim, seats.rows + 1) + kFewestTrials <= workers) ++seats.rows;
-  const std::size_t size = seats.has_curvature ? CurvatureStencil::size(dim, seats.rows) : (failures_ > 0 ? 2 : 1) * dim;
+  while (seats.has_curvature && seats.rows < dim &&
+         CurvatureStencil::size(dim, seats.rows + 1) + kFewestTrials <= workers)
+    ++seats.rows;
+  const std::size_t size =
+      seats.has_curvature ? CurvatureStencil::size(dim, seats.rows) : (failures_ > 0 ? 2 : 1) * dim;
   if (workers > size) {
-    seats.stencils = std::clamp<std::size_t>((workers - std::min(workers, kFewestTrials)) / size, 1, kMostStencils);
+    seats.stencils = std::clamp<std::size_t>((workers - std::min(workers, kFewestTrials)) / size, 1,
+                                             kMostStencils);
   }
   seats.trials = std::min(workers - seats.stencils * size, kMostSeatsForTrials);
   return seats;
@@ -141,20 +151,25 @@ Matrix Sqp::stencil_at(ConstRow x, double step_length) const {
 FiniteDifferences Sqp::differences_at(ConstRow x, const Matrix& basis, double step_length) const {
   const bool has_curvature = seats().has_curvature;
   // Where the curvature is 1, twice the root of the noise balances truncation against rounding.
-  double step = is_hessian_new_ ? std::max(kFirstDifference, std::sqrt(assumed_noise()))
-                                : std::max(kDifferencePerStep * step_length, 2 * std::sqrt(value_noise()));
+  double step = is_hessian_new_
+                    ? std::max(kFirstDifference, std::sqrt(assumed_noise()))
+                    : std::max(kDifferencePerStep * step_length, 2 * std::sqrt(value_noise()));
   if (has_curvature) {
-    step = is_hessian_new_ ? std::max(kFirstCurvatureDifference * reach_, 3 * step)
-                           : std::max(kCurvatureDifferencePerStep * step_length, 10 * std::sqrt(value_noise()));
+    step = is_hessian_new_
+               ? std::max(kFirstCurvatureDifference * reach_, 3 * step)
+               : std::max(kCurvatureDifferencePerStep * step_length, 10 * std::sqrt(value_noise()));
   }
   Vector steps(region().dim(), step);
   for (std::size_t i = 0; i < steps.size() && has_curvature; ++i) {
     const double extent = region().extent(x, basis[i]);
     steps[i] = std::min(steps[i], kLongestCurvatureDifference / extent);
     // A check must not trust the Hessian, which may be far too stiff.
-    if (is_checking_) steps[i] = std::max(steps[i], std::max(kFirstDifference, std::sqrt(assumed_noise())) / extent);
+    if (is_checking_)
+      steps[i] =
+          std::max(steps[i], std::max(kFirstDifference, std::sqrt(assumed_noise())) / extent);
   }
-  const bool are_constraints_noisy = relative_noise() > kNoiseOfCentralDifferences && !multipliers_.empty();
+  const bool are_constraints_noisy =
+      relative_noise() > kNoiseOfCentralDifferences && !multipliers_.empty();
   const bool is_central = has_curvature || are_constraints_noisy || failures_ > 0;
   return {region(), x, basis, steps, is_central ? DifferenceOrder::second : DifferenceOrder::first};
 }

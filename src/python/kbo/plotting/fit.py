@@ -63,7 +63,7 @@ def caption_of(problem: h5py.Group, results: h5py.File) -> str:
         lines.append(literal(f"{name} = {text}"))
     if len(lines) > MOST_PARAMETERS_LISTED:
         lines[MOST_PARAMETERS_LISTED:] = ["\u2026"]
-    if np.isfinite(fit.attrs["rmse"]) and "series_names" not in fit:
+    if np.isfinite(fit.attrs["rmse"]) and "series_labels" not in fit:
         lines += ["", f"RMSE {fit.attrs['rmse']:.3g}"]
     return "\n".join([*lines, f"{fit.attrs['rows']:,} rows"])
 
@@ -106,27 +106,28 @@ def draw_series(top: Axes, bottom: Axes, fit: h5py.Group, rows: Array, name: str
     if (margin := np.ptp(known) / 2) > 0:
         top.set_ylim(max(low, known.min() - margin), min(high, known.max() + margin))
     top.set_ylabel(name)
-    difference = "data \u2212 fit" + ",\nin deviations" * (errors is not None)
+    difference = "data \u2212 fit" + ", in deviations" * (errors is not None)
     draw_residuals(bottom, x[counts], -residuals[counts], difference)
+    bottom.yaxis.label.set_fontsize("small")
     bottom.set_xlabel(label)
 
 
 def series_of(fit: h5py.Group) -> list[tuple[str, Array]]:
     """The name and the rows of each series. Of too many, those that fit worst."""
     rows = np.arange(len(fit["response"]))
-    if "series_names" not in fit:
+    if "series_labels" not in fit:
         return [(text_of(fit["response"].attrs["name"]), rows)]
     owners = fit["series_of_row"][:]
     misfits = np.bincount(owners, np.nan_to_num(fit["residuals"][:]) ** 2)
     shown = sorted(sorted(set(owners), key=lambda k: -misfits[k])[:MOST_SERIES])
-    return [(text_of(fit["series_names"][k]), rows[owners == k]) for k in shown]
+    return [(text_of(fit["series_labels"][k]), rows[owners == k]) for k in shown]
 
 
 def draw_data(fit: h5py.Group, title: str) -> tuple[Figure, Axes]:
     """Returns the figure and its panel at the top right."""
     series = series_of(fit)
-    if len(fit.get("series_names", ())) > MOST_SERIES:
-        title += f" (the {MOST_SERIES} of {len(fit['series_names'])} series that fit worst)"
+    if len(fit.get("series_labels", ())) > MOST_SERIES:
+        title += f" (the {MOST_SERIES} of {len(fit['series_labels'])} series that fit worst)"
     lines = -(-len(series) // 4)
     columns = -(-len(series) // lines)
     figure, panels = new_figure(

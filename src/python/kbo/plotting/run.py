@@ -10,14 +10,19 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import EngFormatter, MaxNLocator
 
-from . import evaluations
+from . import evaluations, front, posterior, sensitivity
 from .fit import draw_fit, has_fit
 from .minima import draw_minima
 from .request import PlotError, Request
 from .style import drawable, line_style, names_of, new_figure, spans_decades, text_of
 from .swarm import draw_swarm
 
-FIGURES = ("history", "swarm", "minima", "fit", *evaluations.FIGURES)
+# The modules for results other than a best point, by what marks such a result.
+OTHER_RESULTS = {"front": front, "samples": posterior, "design": sensitivity}
+FIGURES = (
+    *("history", "swarm", "minima", "fit"),
+    *(name for module in (evaluations, *OTHER_RESULTS.values()) for name in module.FIGURES),
+)
 
 
 def title_of(files: list[h5py.File]) -> str:
@@ -97,6 +102,13 @@ def draw(files: list[h5py.File], request: Request) -> Figure:
 def draw_chosen(files: list[h5py.File], results: h5py.File, request: Request) -> Figure:
     """`results` is the first file, or what its ledger holds if the run has not finished."""
     first = files[0]
+    for mark, module in OTHER_RESULTS.items():
+        is_its_own = len(files) == 1 and f"result/{mark}" in results
+        if request.figure in module.FIGURES or (request.figure == "auto" and is_its_own):
+            if len(files) > 1:
+                raise PlotError(f"the figure '{request.figure}' is of one run")
+            figure: Figure = module.draw(results, request.figure, title_of(files))
+            return figure
     has_minima = len(files) == 1 and len(first.get("result/minima/value", ())) > 0
     if request.figure == "minima" and not has_minima:
         raise PlotError("the figure of minima needs one finished run that found some with --minima")

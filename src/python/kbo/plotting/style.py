@@ -4,14 +4,16 @@ from __future__ import annotations
 
 import textwrap
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-import h5py
 import matplotlib
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from numpy.typing import NDArray
+
+if TYPE_CHECKING:
+    import h5py
 
 Array = NDArray[Any]
 
@@ -76,3 +78,14 @@ def spans_decades(values: Array) -> bool:
 def drawable(values: Array) -> Array:
     """Numbers with a gap for each that is infinite, or so large that an axis would overflow."""
     return np.where(np.abs(values) < 1e250, values, np.nan)
+
+
+def texts_of(dataset: h5py.Dataset) -> list[str]:
+    return [text_of(item) for item in dataset[:]]
+
+
+def variable_names(file: h5py.File) -> list[str]:
+    problem = file["problem"]
+    if "names" in problem:
+        return texts_of(problem["names"])
+    return [f"x{k + 1}" for k in range(len(problem["lower"]))]

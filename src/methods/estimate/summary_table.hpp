@@ -1,0 +1,25 @@
+#pragma once
+
+#include <string>
+#include <vector>
+
+#include "engine/report.hpp"
+#include "linalg/dense.hpp"
+
+namespace kbo {
+
+/// A table with the mean, the standard deviation and three quantiles of several quantities.
+class SummaryTable {
+ public:
+  explicit SummaryTable(bool has_extremes) : columns_(has_extremes ? 7 : 5) {}
+
+  /// Without `weights` all numbers count alike. There is at least one number.
+  void add(std::string name, ConstRow numbers, ConstRow weights = {});
+  void write(Report& report, std::string name, FigureStyle style) const;
+
+ private:
+  std::vector<std::string> names_;
+  std::vector<Vector> columns_;
+};
+
+}  // namespace kbo

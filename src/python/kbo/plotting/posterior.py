@@ -1,0 +1,93 @@
+"""Figures of `kbo sample`: the corner plot, and the data with their prediction bands."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import TYPE_CHECKING
+
+import numpy as np
+from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
+
+from .request import PlotError
+from .style import COLOURS, Array, literal, new_figure, texts_of, variable_names
+
+if TYPE_CHECKING:
+    import h5py
+
+FIGURES = ("corner", "bands")
+MOST_QUANTITIES = 8
+MOST_SERIES = 12
+
+
+def corner_plot(draws: Mapping[str, Array], title: str) -> Figure:
+    """Each quantity's histogram with its median and 90% interval, and the draws of each pair."""
+    varied = {name: values for name, values in draws.items() if np.ptp(values) > 0} or dict(draws)
+    names = list(varied)[:MOST_QUANTITIES]
+    if len(names) < len(varied):
+        title += f" (the first {len(names)} of {len(varied)})"
+    count = len(names)
+    figure, panels = new_figure(count, count, title, sharex="col")
+    figure.set_size_inches(max(6.0, 1.7 * count + 1), max(4.5, 1.6 * count + 1))
+    for place, axes in enumerate(panels):
+        row, column = divmod(place, count)
+        if column > row:
+            axes.remove()
+            continue
+        x = varied[names[column]]
+        if row == column:
+            axes.hist(x, 30, color=COLOURS[0], alpha=0.7)
+            for level, dashes in ((0.05, ":"), (0.5, "-"), (0.95, ":")):
+                axes.axvline(np.quantile(x, level), color=COLOURS[1], linestyle=dashes, lw=1)
+            axes.set_yticks([])
+        else:
+            y = varied[names[row]]
+            axes.plot(x, y, ".", color=COLOURS[0], markersize=2, alpha=0.4, rasterized=True)
+            axes.yaxis.set_major_locator(MaxNLocator(4))
+            axes.tick_params(labelleft=column == 0)
+            axes.set_ylabel(literal(names[row], 20) if column == 0 else "")
+        axes.xaxis.set_major_locator(MaxNLocator(3))
+        axes.tick_params(labelsize="small")
+        axes.set_xlabel(literal(names[column], 20) if row == count - 1 else "")
+    return figure
+
+
+def draws_in(file: h5py.File) -> dict[str, Array]:
+    samples = file["result/samples"]
+    draws = dict(zip(variable_names(file), samples["point"][:].T))
+    if "deviations" in samples:
+        draws.update(zip(texts_of(samples["deviations_names"]), samples["deviations"][:].T))
+    if "outputs" in samples:
+        draws.update(zip(texts_of(file["problem/outputs"]), samples["outputs"][:].T))
+    return draws
+
+
+def draw_bands(result: h5py.Group, title: str) -> Figure:
+    x, observed, errors, owners = result["observations"][:].T
+    label, *series = texts_of(result["observations_names"])
+    shown = sorted(set(owners.astype(int)))[:MOST_SERIES]
+    lines = -(-len(shown) // 3)
+    figure, panels = new_figure(lines, -(-len(shown) // lines), title)
+    for axes, owner in zip(panels, shown):
+        rows = np.flatnonzero(owners == owner)
+        rows = rows[np.argsort(x[rows], kind="stable")]
+        low, middle, high = (result["predictions"][q][:][rows] for q in ("q05", "q50", "q95"))
+        axes.fill_between(x[rows], low, high, color=COLOURS[1], alpha=0.3, lw=0, label="90% band")
+        axes.plot(x[rows], middle, color=COLOURS[1], lw=1, label="median of the model")
+        bars = np.where(np.isfinite(errors[rows]), errors[rows], 0.0)
+        axes.errorbar(x[rows], observed[rows], bars, fmt="o", ms=3, lw=0.8, label="data")
+        axes.set(xlabel=literal(label), ylabel=literal(series[owner]))
+    for axes in panels[len(shown) :]:
+        axes.remove()
+    panels[0].legend()
+    return figure
+
+
+def draw(file: h5py.File, figure: str, title: str) -> Figure:
+    if "result/samples" not in file:
+        raise PlotError("this figure needs a finished run of kbo sample that has draws")
+    if figure != "bands":
+        return corner_plot(draws_in(file), title)
+    if "result/observations" not in file:
+        raise PlotError("the figure of bands needs a fit to data")
+    return draw_bands(file["result"], title)

@@ -1,0 +1,87 @@
+"""explore, sample and several objectives, from Python."""
+
+import kbo
+import numpy as np
+import pytest
+from scipy import stats
+
+pytestmark = pytest.mark.filterwarnings("ignore::kbo.KboWarning")
+
+
+def two_spheres(x):
+    return [x @ x, (x - 1) @ (x - 1)]
+
+
+def test_explore_names_outputs_and_gives_its_points():
+    bounds = {"a": (0, 1), "b": (0, 1)}
+    table = kbo.explore(lambda a, b: (a, 3 * b), bounds, returns=["p", "q"], max_evaluations=40)
+
+    assert table.success and table.points.shape == (40, 2)
+    assert table.responses["q"] == pytest.approx(3 * table.points[:, 1])
+    assert table.sensitivity["q"]["b"]["total"] == pytest.approx(1)
+    assert "effect on q" in repr(table)
+
+
+@pytest.mark.parametrize(
+    "prior",
+    [
+        stats.norm(1, scale=0.2),
+        stats.lognorm(0.5, scale=2),
+        stats.beta(2, 5, loc=1, scale=3),
+        stats.triang(0.2, 1, 4),
+        stats.gamma(3, scale=2),
+        stats.uniform(2, 1),
+    ],
+    ids=lambda prior: prior.dist.name,
+)
+def test_scipys_distributions_are_priors(prior):
+    bounds, priors = {"k": (-99, 99)}, {"k": prior}
+    explored = kbo.explore(lambda k: k, bounds, priors=priors, max_evaluations=512)
+    sampled = kbo.sample(log_likelihood=lambda k: 0.0, bounds=bounds, priors=priors)
+
+    for row, error in ((explored.summary["value"], 0.005), (sampled.posterior["k"], 0.06)):
+        assert prior.cdf([row["q05"], row["q50"], row["q95"]]) == pytest.approx(
+            [0.05, 0.5, 0.95], abs=error
+        )
+    assert sampled.log_evidence == pytest.approx(0, abs=3 * sampled.log_evidence_error)
+
+
+def test_sample_gives_draws_and_a_figure():
+    post = kbo.sample(
+        residuals=lambda x: [x[0] - 1, x[1] - x[0]], bounds=[(-9, 9)] * 2, output="s.h5"
+    )
+
+    assert post.samples.shape == (1000, 2) and post.success
+    assert np.cov(post.samples.T) == pytest.approx(np.array([[1, 1], [1, 2]]), abs=0.3)
+    assert len(post.plot().axes) == 3
+    assert kbo.load("s.h5").result.posterior == post.posterior
+
+
+def test_smoother_matches_the_closed_form_with_more_parameters_than_members():
+    def residuals(x):
+        return (x[:200].reshape(50, 4, -1).sum(axis=1) - 2) / 0.5
+
+    options = dict(prior="*=normal(0, 1)", method="smoother", max_evaluations=1000, vectorized=True)
+    post = kbo.sample(residuals=residuals, bounds=[(-9, 9)] * 2000, **options)
+
+    mean, sd = post.samples.mean(axis=0), post.samples.std(axis=0)
+    assert (mean[:200].mean(), sd[:200].mean()) == pytest.approx(
+        (2 / 4.25, (1 - 1 / 4.25) ** 0.5), abs=0.04
+    )
+    assert np.abs(mean[200:]).mean() < 0.01 and sd[200:].mean() == pytest.approx(1, abs=0.01)
+
+
+def test_front_by_count_by_formulas_and_by_ask_and_tell():
+    bounds, limit = [(-2, 2)] * 3, dict(max_evaluations=120)
+    front = kbo.minimize(two_spheres, bounds, objectives=2, **limit).front
+    named = kbo.minimize(
+        two_spheres, bounds, returns=["p", "q"], objectives=["p", "max -q"], **limit
+    )
+    search = kbo.AskTell(bounds, objectives=2, **limit)
+    while not search.done():
+        search.tell([two_spheres(x) for x in search.ask()])
+
+    assert len(front.x) > 50
+    assert front.fun == pytest.approx(np.array([two_spheres(x) for x in front.x]))
+    assert np.array_equal(named.front.fun * [1, -1], front.fun)
+    assert np.array_equal(search.result().front.x, front.x)
