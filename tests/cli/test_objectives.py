@@ -23,7 +23,11 @@ def test_front_is_evaluated_feasible_undominated_and_near_the_true_one(method):
 
     answer = result("run", *job)
 
-    rows = [row for row in csv.DictReader(Path("all.csv").read_text().splitlines()) if row["status"] == "ok"]
+    rows = [
+        row
+        for row in csv.DictReader(Path("all.csv").read_text().splitlines())
+        if row["status"] == "ok"
+    ]
     x = np.array([[float(row["x1"]), float(row["x2"])] for row in rows])
     costs = np.array([(x**2).sum(axis=1), ((x - [2, 0]) ** 2).sum(axis=1)]).T
     for row, own in zip(answer["front"], values_of(answer) * [1, -1]):
@@ -52,8 +56,8 @@ def test_hypervolume_knee_and_spread():
 
 def test_concave_front_of_three_in_any_units():
     radius = "(1 + (x3 - 0.5)^2)"
-    formulas = f"1e6 * {radius} * cos(x1) * cos(x2), {radius} * cos(x1) * sin(x2), "
- f"1e-6 * {radius} * sin(x1)"
+    parts = ["1e6 * cos(x1) * cos(x2)", "cos(x1) * sin(x2)", "1e-6 * sin(x1)"]
+    formulas = ", ".join(f"{radius} * {part}" for part in parts)
 
     answer = result(
         "run", "--objectives", formulas, "--lower", 0, "--upper", 1.57, "--max-evaluations", 600
