@@ -89,6 +89,13 @@ def test_an_equality_is_met():
     assert np.ptp(values_of(answer)[:, 0]) > 3
 
 
+def test_a_tiny_feasible_region_is_found_and_check_takes_the_same_options():
+    job = [*SPHERES, "--constraint", "(x1 - 1)^2 + (x2 - 3)^2 <= 1e-6"]
+
+    assert len(result("run", *job, "--max-evaluations", 100)["front"]) > 5
+    kbo("check", *SPHERES)
+
+
 def test_known_points_join_the_front():
     first = result("run", *SPHERES, "--max-evaluations", 60, "--csv", "old.csv")
 

@@ -222,3 +222,9 @@ def test_figures():
     for figure, words in (("auto", "deviation"), ("bands", "90% band")):
         kbo("plot", "s.h5", "--figure", figure, "-o", f"{figure}.svg")
         assert words in Path(f"{figure}.svg").read_text()
+
+
+def test_a_posterior_that_does_not_exist_is_warned_of():
+    answer = result("sample", "--log-likelihood", "-a^2 + 0 * b", "--guess", "a=1,b=1")
+
+    assert "draws of b" in answer["warnings"][-1]["text"]

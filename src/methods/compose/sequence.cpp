@@ -52,7 +52,7 @@ Sequence make_sequence(const Problem& problem, const Settings& settings, const C
   };
 
   // These say all that they have to say themselves, so no method follows them.
-  if (settings.question != Question::run || problem.objectives) {
+  if (!make_search && (settings.question != Question::run || problem.objectives)) {
     AlgorithmMaker make = method.make;
     if (settings.question == Question::run && method.has_swarm) make = make_front_swarm;
     if (settings.question == Question::run && !method.has_swarm) {

@@ -30,14 +30,13 @@ std::vector<double> grid_over(const std::vector<double>& values) {
   return grid;
 }
 
-/// The one column along which the rows lie, and its name. Null if there is none.
+}  // namespace
+
 std::pair<const std::vector<double>*, std::string> abscissa_of(const FitData& data) {
   if (data.inputs.size() == 1) return {data.inputs.data(), data.input_names[0]};
   if (!data.spare.empty()) return {&data.spare, data.spare_name};
   return {};
 }
-
-}  // namespace
 
 void write_fitted_data(FileWriter& file, const FitData& data, std::span<const double> best_point) {
   const auto write_named = [&](const char* role, const std::vector<double>& values,

@@ -204,7 +204,7 @@ class SurveyWriter {
     if (survey_->design == Design::saltelli) return;
     outcome_->report.list("unexplained", unexplained,
                           named({.label = responses_.size() <= kMostShown ? "model error" : "",
-                                 .format = "{:.2g}% of the variance, cross-validated",
+                                 .format = "{:.2f}% of the variance, cross-validated",
                                  .kind = FigureKind::share},
                                 responses_));
     const auto warn_of = [&](const std::vector<std::string>& names, const char* outcome) {

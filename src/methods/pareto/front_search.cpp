@@ -2,11 +2,11 @@
 
 #include <algorithm>
 #include <cmath>
-#include <numbers>
 #include <utility>
 
 #include "methods/pareto/front_tracker.hpp"
 #include "methods/pareto/model_step.hpp"
+#include "methods/pareto/variation.hpp"
 #include "problem/objectives.hpp"
 #include "simd/sobol.hpp"
 
@@ -18,13 +18,12 @@ namespace {
 constexpr double kMostModelled = 0.9;
 constexpr double kModelledEffort = 100;
 constexpr double kTrackedShare = 0.7;
-/// Of the steps and the variations, these start from an end of the front.
+/// Of the steps, these start from an end of the front.
 constexpr double kEndShare = 0.18;
 /// Of the steps, these may go far beyond their trust region, to find other pieces of the front.
 constexpr double kBoldShare = 0.1;
-/// Of the variations. The rest are mutations.
-constexpr double kBlendedShare = 0.5;
-constexpr double kCrossedShare = 0.2;
+/// Of the hypervolume. While the models gain less, variations take half of their turns.
+constexpr double kNotableGain = 3e-4;
 /// Of a trust region.
 constexpr double kShrinkage = 0.7;
 constexpr double kGrowth = 1.5;
@@ -149,7 +148,7 @@ class FrontSearch final : public Algorithm {
     std::size_t models = 0;
     while (trials.size() < count) {
       if (!is_started()) {
-        trials.push_back({scattered_point()});
+        trials.push_back({past_screen(space_, scattered_point(), draws)});
       } else if (repairs_.rows() > 0) {
         trials.push_back(repair(draws));
       } else if (draws.uniform() * (1 - tracked) <
@@ -157,7 +156,8 @@ class FrontSearch final : public Algorithm {
                  models++ < kMostModelsInRound) {
         trials.push_back(modelled_trial(draws));
       } else {
-        trials.push_back({rays_.is_empty() ? scattered_point() : varied_point(draws)});
+        trials.push_back({rays_.is_empty() ? past_screen(space_, scattered_point(), draws)
+                                           : varied_point(space_, recent_, rays_, draws)});
       }
     }
     rays_.forget_promises();
@@ -197,50 +197,6 @@ class FrontSearch final : public Algorithm {
             centre.radius, repairs};
   }
 
-  /// A blend of two members that lie near each other on the front, or a mutation of one.
-  Vector varied_point(Draws& draws) {
-    constexpr int kMostDoublings = 7;
-    const FrontMember& parent =
-        rays_.holder(draws.below(draws.uniform() < kEndShare ? rays_.ends() : rays_.size()));
-    const Vector shares = rays_.scaled(parent.costs);
-    ConstRow mate = recent_.points[draws.below(recent_.points.rows())];
-    double least = kInfinity;
-    for (std::size_t tries = std::size_t{1} << draws.below(kMostDoublings); tries > 0; --tries) {
-      const FrontMember& other = rays_.holder(draws.below(rays_.size()));
-      const double distance = squared_distance(rays_.scaled(other.costs), shares);
-      if (&other == &parent || distance >= least) continue;
-      least = distance;
-      mate = other.point;
-    }
-    Vector point = parent.point;
-    const double kind = draws.uniform();
-    if (kind < kBlendedShare) {
-      // Cauchy's tails reach across gaps in the front.
-      add(point, 0.5 + 0.5 * std::tan(std::numbers::pi * draws.uniform()), minus(mate, point));
-    } else if (kind < kBlendedShare + kCrossedShare) {
-      const ConstRow other = rays_.holder(draws.below(rays_.size())).point;
-      for (std::size_t k = 0; k < point.size(); ++k)
-        point[k] = draws.uniform() < 0.3 ? other[k] : point[k];
-    }
-    space_.make_legal(point);
-    // Steps of every length from a thousandth of the box, in one coordinate or a few.
-    for (bool goes_on = point == parent.point; goes_on; goes_on = draws.uniform() < 0.3) {
-      // Often one in which the members differ, since that is likely to move along the front.
-      std::size_t k = draws.below(point.size());
-      for (std::size_t tries = draws.below(2) * point.size(); tries > 0; --tries) {
-        const std::size_t other = draws.below(point.size());
-        if (std::abs(mate[other] - parent.point[other]) > std::abs(mate[k] - parent.point[k]))
-          k = other;
-      }
-      const double length =
-          std::max(std::pow(10.0, -3 * std::pow(draws.uniform(), 2)) / 2, space_.spacing(k));
-      point[k] = space_.kind(k) == Coordinate::choice ? draws.uniform()
-                                                      : point[k] + length * draws.normal();
-    }
-    space_.make_legal(point);
-    return point;
-  }
-
   /// Takes in results, with a trial for each or none. Returns whether any point has won a ray.
   bool absorb(const Results& results, std::span<const Trial> trials) {
     const Block costs = objectives_->costs(results.values, results.outputs);
@@ -253,6 +209,8 @@ class FrontSearch final : public Algorithm {
       const Score score = results.score(lane);
       heard_ += 1;
       bool is_better = false;
+      const bool gains_much =
+          !trial.centre.empty() && score.is_feasible() && rays_.gain(member.costs) > kNotableGain;
       if (score.has_value()) {
         Vector row = member.costs;
         std::ranges::copy(lane_of(results.constraints, lane), std::back_inserter(row));
@@ -262,7 +220,7 @@ class FrontSearch final : public Algorithm {
       }
       has_gained = has_gained || is_better;
       if (!trial.centre.empty())
-        model_success_ = std::lerp(model_success_, is_better ? 1.0 : 0.0, 0.05);
+        model_success_ = std::lerp(model_success_, gains_much ? 1.0 : 0.0, 0.05);
       FrontMember* centre = rays_.is_empty()       ? &nearest_
                             : trial.centre.empty() ? nullptr
                                                    : rays_.find(trial.centre);
@@ -349,7 +307,7 @@ class FrontSearch final : public Algorithm {
   double least_violation_ = kInfinity;
   /// Each row has a radius, the count of earlier repairs, and a point.
   Matrix repairs_;
-  /// The share of the latest steps on the models that gained.
+  /// The share of the latest steps on the models that gained notably.
   double model_success_ = 1.0;
   std::size_t heard_ = 0;
   std::size_t scattered_ = 0;

@@ -169,7 +169,7 @@ void FrontWatch::report(Outcome& outcome) const {
   std::vector<ReportEntry> columns = columns_of(members);
   if (!has_output_names_) columns.pop_back();
   report.table("front", std::move(columns), {.reach = Reach::json});
-  report.count("front_size", std::ssize(members), {.label = "front", .format = "{} points"});
+  report.count("front_size", std::ssize(members), {.label = "points on the front"});
   Vector signs;
   for (std::size_t j = 0; j < objectives_->size(); ++j) signs.push_back(objectives_->sign(j));
   if (members.empty()) return;

@@ -6,6 +6,7 @@
 #include <cmath>
 #include <numeric>
 
+#include "methods/estimate/fit_store.hpp"
 #include "methods/estimate/summary_table.hpp"
 #include "problem/error_model.hpp"
 
@@ -51,9 +52,8 @@ void report_predictions(const Posterior& posterior, const SampleResult& result, 
   if (rows.empty()) return;
   // What a plot shows beside them.
   const FitData& data = *problem.data;
-  const Vector& abscissa = !data.positions.empty()   ? data.positions
-                           : data.inputs.size() == 1 ? data.inputs[0]
-                                                     : data.spare;
+  const auto [column, label] = abscissa_of(data);
+  const ConstRow abscissa = column != nullptr ? *column : ConstRow();
   Vector observed;
   for (const std::size_t row : rows) {
     observed.insert(
@@ -62,10 +62,7 @@ void report_predictions(const Posterior& posterior, const SampleResult& result, 
          data.errors.empty() ? kNoFigure : data.errors[row],
          data.series_of_row.empty() ? 0.0 : static_cast<double>(data.series_of_row[row])});
   }
-  std::vector<std::string> labels = {!data.positions.empty()   ? "position"
-                                     : data.inputs.size() == 1 ? data.input_names[0]
-                                     : abscissa.empty()        ? "row"
-                                                               : data.spare_name};
+  std::vector<std::string> labels = {abscissa.empty() ? "row" : label};
   for (const DataSeries& series : data.series) labels.push_back(series.name);
   if (data.series.empty()) labels.push_back(data.response_name);
   report.list("observations", observed, {.width = 4, .own_names = labels, .reach = Reach::file});
@@ -86,6 +83,25 @@ void warn_of_doubts(const Posterior& posterior, const SampleResult& result, Outc
                                   "its checks unfinished, so "
                                   "the posterior may be wrong; resume it with a higher limit",
                                   result.effective, posterior.setup().settings.samples)});
+  }
+  for (std::size_t k = 0; k < posterior.dim() && result.draws->size() > 0; ++k) {
+    constexpr double kFarOut = 100;
+    if (posterior.marginals()[k].is_proper()) continue;
+    Draws random({posterior.setup().settings.seed, Purpose::bootstrap});
+    const Vector weights =
+        result.weights.empty()
+            ? Vector(result.draws->size(), 1.0 / static_cast<double>(result.draws->size()))
+            : result.weights;
+    Vector some;
+    for (const std::size_t i : resample(weights, 100, random))
+      some.push_back(result.draws->points[i][k]);
+    if (std::sqrt(variance_of(some)) < kFarOut * posterior.setup().domain.half_width[k]) continue;
+    const Problem& problem = *posterior.setup().problem;
+    warnings.push_back(
+        {"unbounded", fmt::format("the draws of {} run far beyond its guess, so the data may not "
+                                  "limit it and its posterior "
+                                  "may not exist; give it bounds or a --prior",
+                                  variable_name(problem.variables, free_variables(problem)[k]))});
   }
   if (outcome.failed_evaluations == 0) return;
   warnings.push_back(
