@@ -20,13 +20,13 @@ constexpr double kRedrawnShare = 0.4;
 }  // namespace
 
 Vector varied_point(const UnitSpace& space, const RecentPoints& recent, Rays& rays, Draws& draws) {
-  constexpr int kMostDoublings = 7;
+  constexpr int kMostMateDoublings = 7;
   const FrontMember& parent =
       rays.holder(draws.below(draws.uniform() < kFromEndShare ? rays.ends() : rays.size()));
   const Vector shares = rays.scaled(parent.costs);
   ConstRow mate = recent.points[draws.below(recent.points.rows())];
   double least = kInfinity;
-  for (std::size_t tries = std::size_t{1} << draws.below(kMostDoublings); tries > 0; --tries) {
+  for (std::size_t tries = std::size_t{1} << draws.below(kMostMateDoublings); tries > 0; --tries) {
     const FrontMember& other = rays.holder(draws.below(rays.size()));
     const double distance = squared_distance(rays.scaled(other.costs), shares);
     if (&other == &parent || distance >= least) continue;
@@ -64,7 +64,7 @@ Vector varied_point(const UnitSpace& space, const RecentPoints& recent, Rays& ra
 }
 
 Vector past_screen(const UnitSpace& space, Vector point, Draws& draws) {
-  constexpr double kGrowth = 1.5;
+  constexpr double kStretch = 1.5;
   const GoalShape& goal = space.setup().goal;
   Vector rows(goal.free_inequalities);
   const auto violation_at = [&](ConstRow at) {
@@ -80,7 +80,7 @@ Vector past_screen(const UnitSpace& space, Vector point, Draws& draws) {
     for (double& x : next) x += length * draws.normal();
     space.make_legal(next);
     const double violation = violation_at(next);
-    length *= violation < least ? kGrowth : std::pow(kGrowth, -0.25);
+    length *= violation < least ? kStretch : std::pow(kStretch, -0.25);
     if (!(violation < least)) continue;
     least = violation;
     point = std::move(next);
