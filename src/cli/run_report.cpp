@@ -106,7 +106,7 @@ TextRows run_summary(const Outcome& outcome, const Problem& problem, const Setti
       rows.push_back({"best point", readable_point(outcome.best_point)});
   }
   NamedValues values = named_values(outcome, problem);
-  if (!is_about_best) values = {.names = values.names, .report = values.report};
+  if (!is_about_best) values = {values.names, {}, {}, std::nullopt, values.report};
   add_named_values(rows, values);
   if (outcome.consensus_value && has_swarm) {
     rows.push_back({"consensus value", fmt::format("{:.10g}", *outcome.consensus_value)});

@@ -1,5 +1,6 @@
 #include "methods/estimate/summary_table.hpp"
 
+#include <algorithm>
 #include <array>
 #include <cmath>
 #include <numeric>
@@ -17,18 +18,30 @@ void SummaryTable::add(std::string name, ConstRow numbers, ConstRow weights) {
   for (double& offset : offsets) offset = (offset - shift) * (offset - shift);
   const double variance = dot(offsets, shares) / (1 - dot(shares, shares));
 
-  const std::vector<std::size_t> order = rising_order(numbers);
+  std::vector<std::pair<double, double>> sorted(numbers.size());
+  for (std::size_t i = 0; i < sorted.size(); ++i) sorted[i] = {numbers[i], shares[i]};
+  if (!weights.empty()) std::ranges::sort(sorted);
   const auto quantile = [&](double level) {
-    double below = 0.0;
-    for (const std::size_t i : order) {
-      below += shares[i];
-      if (below >= level) return numbers[i];
+    if (weights.empty()) {
+      const auto place =
+          sorted.begin() + static_cast<std::ptrdiff_t>(level * static_cast<double>(sorted.size()));
+      std::ranges::nth_element(sorted, place);
+      return place->first;
     }
-    return numbers[order.back()];
+    double below = 0.0;
+    for (const auto& [number, share] : sorted) {
+      if ((below += share) >= level) return number;
+    }
+    return sorted.back().first;
   };
-  const std::array figures = {numbers[0] + shift,   std::sqrt(variance), quantile(0.05),
-                              quantile(0.5),        quantile(0.95),      numbers[order.front()],
-                              numbers[order.back()]};
+  const auto [least, most] = std::ranges::minmax(numbers);
+  const std::array figures = {numbers[0] + shift,
+                              std::sqrt(variance),
+                              quantile(0.05),
+                              quantile(0.5),
+                              quantile(0.95),
+                              least,
+                              most};
   for (std::size_t j = 0; j < columns_.size(); ++j) columns_[j].push_back(figures.at(j));
   names_.push_back(std::move(name));
 }

@@ -60,23 +60,43 @@ std::vector<Link> links_of(const Matrix& parameters, ConstRow observation) {
   return dot(rest, rest) <= kMostUnexplained * by_chance * whole ? links : std::vector<Link>();
 }
 
-/// With S the anomalies and D the gaps of some observations: (S'S + I)^-1 S'D, which has a row and
-/// a column for each member.
-Matrix member_transform(Simd simd, const Matrix& spreads, const Matrix& gaps,
-                        std::span<const std::size_t> rows) {
-  const std::size_t members = spreads.columns();
-  Matrix gram = Matrix::identity(members);
-  Matrix transposed(members, members);
-  for (const std::size_t j : rows) {
-    for (std::size_t i = 0; i < members; ++i) {
-      add(gram[i], spreads[j][i], spreads[j]);
-      add(transposed[i], gaps[j][i], spreads[j]);
+/// With S the anomalies and D the gaps of some observations, a row of anomalies x changes by
+/// x S'(SS' + I)^-1 D, which is also x (S'S + I)^-1 S'D. This takes whichever inverse is smaller.
+class GlobalUpdate {
+ public:
+  GlobalUpdate(Simd simd, const Matrix& spreads, const Matrix& gaps,
+               std::span<const std::size_t> rows) {
+    const std::size_t members = spreads.columns();
+    Matrix gram = Matrix::identity(std::min(rows.size(), members));
+    // With a row for each member.
+    Matrix sides(members, gram.rows());
+    for (std::size_t a = 0; a < rows.size(); ++a) {
+      const ConstRow spread = spreads[rows[a]];
+      if (rows.size() < members) {
+        observed_.append(spread);
+        for (std::size_t b = 0; b <= a; ++b) gram[b][a] += dot(observed_[b], spread);
+        for (std::size_t i = 0; i < members; ++i) sides[i][a] = gaps[rows[a]][i];
+        continue;
+      }
+      for (std::size_t i = 0; i < members; ++i) {
+        add(gram[i], spread[i], spread);
+        add(sides[i], gaps[rows[a]][i], spread);
+      }
     }
+    const CholeskyFactor factor(simd, gram);
+    for (std::size_t i = 0; i < members; ++i) factor.solve(sides[i]);
+    solved_ = std::move(sides);
   }
-  const CholeskyFactor factor(simd, gram);
-  for (std::size_t i = 0; i < members; ++i) factor.solve(transposed[i]);
-  return transposed;
-}
+
+  [[nodiscard]] Vector change(ConstRow anomalies) const {
+    return observed_.rows() > 0 ? times(solved_, times(observed_, anomalies))
+                                : times(solved_, anomalies);
+  }
+
+ private:
+  Matrix observed_;
+  Matrix solved_;
+};
 
 }  // namespace
 
@@ -119,12 +139,12 @@ void kalman_update(Simd simd, const Localisation& localisation, Matrix& paramete
     return gaps;
   };
   if (!localisation.global.empty()) {
-    const Matrix transform = member_transform(simd, spreads, gaps_of(), localisation.global);
+    const GlobalUpdate update(simd, spreads, gaps_of(), localisation.global);
     for (std::size_t k = 0; k < parameters.rows(); ++k)
-      add(parameters[k], 1.0, times(transform, changes[k]));
+      add(parameters[k], 1.0, update.change(changes[k]));
     if (localisation.global.size() == residuals.rows()) return;
     for (std::size_t j = 0; j < residuals.rows(); ++j)
-      add(residuals[j], 1.0, times(transform, spreads[j]));
+      add(residuals[j], 1.0, update.change(spreads[j]));
     changes = anomalies_of(parameters);
     spreads = anomalies_of(residuals);
   }

@@ -34,9 +34,9 @@ class LevenbergMarquardt final : public LeastSquaresSearch {
   };
 
   struct TrialStep {
-    Sample sample;
+    Sample sample{};
     /// The step by which it is judged, and that step's predicted gain.
-    Vector step;
+    Vector step{};
     double predicted = 0.0;
     /// The length of the shortest step that was tried with it.
     double shortest = 0.0;
