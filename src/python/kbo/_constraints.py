@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import inspect
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, Callable
@@ -98,11 +99,22 @@ def _from_dict(name: str, entry: Mapping[str, Any]) -> Nonlinear:
         raise wrong_type(f"{name}['fun']", "a function", entry.get("fun"))
     args = entry.get("args", ())
     high = np.array([0.0 if kind == "eq" else np.inf])
-    return Nonlinear(name, np.zeros(1), high, entry["fun"], as_arguments(args))
+    return Nonlinear(name, np.zeros(1), high, entry["fun"], as_arguments(args, entry["fun"]))
 
 
-def as_arguments(args: Any) -> tuple[Any, ...]:
-    """SciPy takes a lone extra argument without its tuple."""
+def _needs_several(fun: Any) -> bool:
+    """Whether it cannot be called with a point and one more argument."""
+    try:
+        parameters = inspect.signature(fun).parameters.values()
+    except (TypeError, ValueError):
+        return False
+    return sum(p.kind <= p.POSITIONAL_OR_KEYWORD and p.default is p.empty for p in parameters) > 2
+
+
+def as_arguments(args: Any, fun: Any) -> tuple[Any, ...]:
+    """SciPy takes a lone extra argument without its tuple, and also several in an array."""
+    if isinstance(args, np.ndarray) and args.ndim > 0 and _needs_several(fun):
+        return tuple(args)
     return () if args is None else tuple(args) if isinstance(args, (tuple, list)) else (args,)
 
 

@@ -4,19 +4,19 @@ from __future__ import annotations
 
 import json
 import os
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from . import _core
+from ._cap import Cap
 from ._errors import InputError, wrong_type
-from ._options import is_sequence
+from ._jacobian import with_slopes
 from ._problem import Problem, flag
 from ._result import Result, result_of, warn_of
-from ._scipy import drop_least_squares_keywords
+from ._scipy import as_pairs, in_scipys_order, local_callback, translate_least_squares_keywords
 from ._source import first_point, source_of
-from ._variables import numbers_of
 from ._watch import Watch
 
 if TYPE_CHECKING:
@@ -62,8 +62,8 @@ def minimize(
     vectorized
         `fun` takes an array of shape (d, S), and returns S values.
     callback
-        Called after each step, as `callback(intermediate_result)` or `callback(x)`. Returning True
-        or raising StopIteration ends the run.
+        Called after each step, as `callback(intermediate_result)` or `callback(x)`. Returning a
+        true value or raising StopIteration ends the run, as in differential_evolution.
     rng
         Another name for `seed`, whose default is 1. A NumPy generator draws the seed.
     workers
@@ -109,6 +109,10 @@ def minimize(
 def solve(problem: Problem, callback: Any, resumes: bool, progress: Any) -> Result:
     path = problem.stored_path()
     watch = Watch(problem.variables, callback, problem.shows(progress), "evaluations", bool(path))
+    if problem.scipy.is_cap(problem.given):
+        # A fit that is ended from here would lose its error bars.
+        is_fit = any(name in problem.given for name in ("residuals", "data", "pest"))
+        watch.follow(Cap(may_end_run=not is_fit))
     with problem.given.explaining(), watch, source_of(problem, watch) as source:
         report, failure = _core.run(
             problem.given.pairs(), source, watch, problem.comm_handle, resumes
@@ -117,10 +121,13 @@ def solve(problem: Problem, callback: Any, resumes: bool, progress: Any) -> Resu
     result = result_of(json.loads(report), "target" in problem.given, names) if report else None
     watch.raise_if_interrupted(result, path)
     assert result is not None
+    if watch.cap is not None:
+        watch.cap.judge(result)
     warn_of(result, failure, watch.warned if problem.is_root() else None)
     return result
 
 
+@in_scipys_order
 def least_squares(
     fun: Callable[..., Any],
     x0: Any = None,
@@ -135,7 +142,10 @@ def least_squares(
 
     As in SciPy, `bounds` is `(lower, upper)`, and the result's `fun` is the residuals at `x` and
     its `cost` half the sum of their squares. `standard_errors`, `correlations` and `covariance` are
-    those of `x`. A dict of bounds, and all else, is as for `minimize`.
+    those of `x`. `loss` and `f_scale` are SciPy's too, and so are the result's `jac`, `grad`,
+    `optimality` and `active_mask`, for which `fun` is called again when one is first read. A
+    callback stops the run by returning True or raising StopIteration. A dict of bounds, and all
+    else, is as for `minimize`.
 
     With `data="table.csv"`, `fun` returns a prediction for each row instead.
 
@@ -146,29 +156,16 @@ def least_squares(
     """
     if not callable(fun):
         raise wrong_type("fun", "a function that returns residuals", fun)
-    drop_least_squares_keywords(options)
-    problem = Problem("run", fun, _as_pairs(bounds, x0), {**options, "x0": x0})
+    translate_least_squares_keywords(options)
+    problem = Problem("run", fun, as_pairs(bounds, x0), {**options, "x0": x0})
     resumes = flag("resume", resume)
     if "residuals" not in problem.given and "data" not in problem.given:
         count_residuals(problem, resumes)
     problem.complete()
-    result = solve(problem, callback, resumes, progress)
+    result = solve(problem, local_callback(callback, has_cost=True), resumes, progress)
     result.cost = 0.5 * result.fun
     result.fun = result.pop("residuals", np.array([]))
-    return result
-
-
-def _as_pairs(bounds: Any, x0: Any) -> Any:
-    """From SciPy's (lower, upper). What cannot be meant that way is taken as `minimize` does."""
-    if not is_sequence(bounds) or len(bounds := list(bounds)) != 2:
-        return bounds
-    try:
-        start = [] if x0 is None or isinstance(x0, Mapping) else [numbers_of("x0", x0)]
-        low, high, *rest = np.broadcast_arrays(*(numbers_of("bounds", b) for b in bounds), *start)
-    except (TypeError, ValueError):
-        return bounds
-    is_sound = np.all(low < high) and all(np.all((low <= x) & (x <= high)) for x in rest)
-    return list(zip(low, high)) if is_sound or not all(map(is_sequence, bounds)) else bounds
+    return with_slopes(result, problem)
 
 
 def count_residuals(problem: Problem, resumes: bool) -> None:

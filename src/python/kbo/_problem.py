@@ -96,9 +96,10 @@ class Problem:
         self.executor = take("executor", None)
         self.map = take("workers") if callable(keywords.get("workers")) else None
         is_vectorized = flag("vectorized", take("vectorized", False))
-        args, kwargs = as_arguments(take("args", ())), take("kwargs", None) or {}
+        kwargs = take("kwargs", None) or {}
         if not isinstance(kwargs, Mapping):
             raise wrong_type("kwargs", "a dict", kwargs)
+        args = take("args", ())
         x0, integrality = take("x0", None), take("integrality", None)
         seeds = {name: seed_of(name, take(name, None)) for name in ("seed", "rng")}
         if isinstance(keywords.get("workers"), (int, np.integer)) and keywords["workers"] == -1:
@@ -122,6 +123,8 @@ class Problem:
         self.given.read_config(config, add)
         self.given.fall_back_on(stored)
         self.variables.note_options(self.given)
+        # Arguments beyond the point show only in the signature of a function that takes one array.
+        args = as_arguments(args, None if self.variables.are_named or kwargs else fun)
         self.function: Function | None = None
         self.description: dict[str, Any] = {}
         self.compiled = Compiled(fun) if Compiled.is_one(fun) else None

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import inspect
 import math
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, Callable, TypeAlias
 
@@ -150,7 +150,19 @@ def _ranges_of(bounds: Any, dim: int) -> list[_Range | Choice]:
         bounds = zip(np.broadcast_to(low, shape), np.broadcast_to(high, shape))
     if not is_sequence(bounds):
         raise wrong_type("bounds", "(low, high) pairs, a dict of them, or SciPy's Bounds", bounds)
-    return [_range_of(f"bounds[{k}]", entry) for k, entry in enumerate(bounds)]
+    ranges = [_range_of(f"bounds[{k}]", entry) for k, entry in enumerate(bounds)]
+    return ranges * dim if len(ranges) == 1 and dim > 1 else ranges
+
+
+def start_within(bounds: Any, x0: Any) -> Any:
+    """The point within a sequence of bounds that is nearest to `x0`."""
+    if bounds is None or isinstance(bounds, (Mapping, Iterator)):
+        return x0
+    start = numbers_of("x0", x0)
+    for k, entry in enumerate(_ranges_of(bounds, len(start))[: len(start)]):
+        if isinstance(entry, _Range):
+            start[k] = np.clip(start[k], *_limits(f"bounds[{k}]", entry.low, entry.high))
+    return start
 
 
 def _takes(fun: Any, keyword: Any) -> bool:

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import inspect
 import math
 import signal
 import sys
@@ -10,13 +9,15 @@ import threading
 import time
 import warnings
 from types import FrameType, TracebackType
-from typing import Any, Callable
+from typing import Any
 
 import numpy as np
 
+from ._cap import Cap
 from ._errors import warn, wrong_type
 from ._options import in_keywords
 from ._result import Result
+from ._scipy import caller_of
 from ._variables import Variables
 
 #: A shorter job shows no bar.
@@ -28,22 +29,6 @@ _EXIT_RESUMABLE = 75
 
 def _is_watched() -> bool:
     return "ipykernel" in sys.modules or bool(sys.stderr and sys.stderr.isatty())
-
-
-def _caller_of(callback: Callable[..., Any]) -> Callable[[Result], Any]:
-    """Tells SciPy's forms of a callback apart, as SciPy does."""
-    try:
-        parameters = inspect.signature(callback).parameters
-    except (TypeError, ValueError):
-        return lambda step: callback(step.x)
-    if set(parameters) == {"intermediate_result"}:
-        return lambda step: callback(intermediate_result=step)
-    # No one number tells how near the end is, so `convergence` stays 0.
-    if "convergence" in parameters:
-        return lambda step: callback(step.x, convergence=0.0)
-    kinds = (inspect.Parameter.POSITIONAL_ONLY, inspect.Parameter.POSITIONAL_OR_KEYWORD)
-    needed = [p for p in parameters.values() if p.kind in kinds and p.default is p.empty]
-    return lambda step: callback(step.x, 0.0) if len(needed) == 2 else callback(step.x)
 
 
 class Watch:
@@ -62,8 +47,9 @@ class Watch:
         self.is_evaluating = False
         self.is_silent = False
         self.warned: set[str] = set()
+        self.cap: Cap | None = None
         self._variables = variables
-        self._callback = None if callback is None else _caller_of(callback)
+        self._callback = None if callback is None else caller_of(callback)
         self._unit = unit
         self._has_file = has_file
         self._bar: Any = None
@@ -72,6 +58,10 @@ class Watch:
         self._may_break_off = False
         self._timer: threading.Timer | None = None
         self._handlers: dict[int, Any] = {}
+
+    def follow(self, cap: Cap) -> None:
+        """Before the run: has the core report each step, for the cap too."""
+        self.cap, self.has_callback = cap, True
 
     def __enter__(self) -> Watch:
         if threading.current_thread() is not threading.main_thread():
@@ -139,7 +129,12 @@ class Watch:
         raise interrupt from None
 
     def step(self, step: int, evaluations: int, value: float, point: bytes) -> bool:
-        """Whether the callback wants to stop."""
+        """Whether the callback or the cap wants to stop."""
+        if self._callback is not None and self._callback_stops(step, evaluations, value, point):
+            return True
+        return self.cap is not None and self.cap.ends_run(evaluations, value, np.frombuffer(point))
+
+    def _callback_stops(self, step: int, evaluations: int, value: float, point: bytes) -> bool:
         state = Result(x=np.frombuffer(point).copy(), fun=value, nit=step, nfev=evaluations)
         if self._variables.are_named:
             state.parameters = self._variables.parameters(state.x)
