@@ -29,6 +29,9 @@ END
 add_licences() {
   local folder library name package
   local packages=(libhdf5-dev libeigen3-dev libxxhash-dev nlohmann-json3-dev)
+  # Boost's Math and Random are headers, in a package whose name has Boost's version.
+  package=$(dpkg-query --search /usr/include/boost/version.hpp)
+  packages+=("${package%%:*}")
   folder=$(echo "$1"/kbo-*.dist-info)/licenses
   mkdir -p "$folder"
   for library in "$1"/kbo.libs/*; do
