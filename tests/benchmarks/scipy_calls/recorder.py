@@ -50,6 +50,8 @@ def recording(function):
         call["answer"] = {key: answer.get(key) for key in ("x", "success", "nfev")}
         return answer
 
+    # A test's function that calls it is then stored with its name, and not with all earlier calls.
+    record.__module__ = "scipy.optimize"
     return record
 
 
