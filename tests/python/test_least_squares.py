@@ -1,9 +1,11 @@
+import pickle
 from pathlib import Path
 
 import kbo
 import numpy as np
 import pytest
 from common import essence
+from scipy import optimize
 from scipy.optimize import NonlinearConstraint
 
 
@@ -92,3 +94,46 @@ def test_named_parameter_may_have_a_start_and_no_bounds():
     assert fit.parameters == pytest.approx({"a": 0, "k": -300})
     with pytest.raises(ValueError, match="kk"):
         kbo.least_squares(residuals, {"a": 1, "kk": 1}, **job)
+
+
+@pytest.mark.filterwarnings("ignore::kbo.KboWarning")
+@pytest.mark.parametrize("loss", ["linear", "huber", "soft_l1", "cauchy", "arctan"])
+@pytest.mark.parametrize("most", [9, 1.9])
+def test_losses_and_slopes_are_scipys(loss, most):
+    t = np.arange(8.0)
+    y = 1 + 2 * t + np.array([1, -1, -2, 30, 1, 0, -2, 1]) / 10
+
+    def residuals(b):
+        assert b[1] <= most
+        return b[0] + b[1] * t - y
+
+    arguments = residuals, [1, 1.8], "3-point", ([-9, -9], [9, most])
+    expected = optimize.least_squares(*arguments, loss=loss, f_scale=0.5, ftol=None, gtol=1e-13)
+
+    fit = kbo.least_squares(*arguments, loss=loss, f_scale=0.5, max_nfev=1000)
+
+    assert fit.success and fit.cost == pytest.approx(expected.cost)
+    for key in ("x", "fun", "jac", "grad", "optimality", "active_mask"):
+        assert fit[key] == pytest.approx(expected[key], abs=1e-3), key
+    assert np.array_equal(pickle.loads(pickle.dumps(fit)).jac, fit.jac)
+
+
+def test_callback_sees_the_cost():
+    costs = []
+
+    def note(intermediate_result):
+        costs.append(intermediate_result.cost)
+
+    kbo.least_squares(lambda b: [b[0] - 2, 3], [0], callback=note, max_nfev=100)
+
+    assert costs[-1] == pytest.approx(4.5)
+
+
+def test_start_outside_scipys_bounds_is_refused():
+    def residuals(b):
+        return np.r_[b - [3, 4], 1]
+
+    with pytest.raises(ValueError, match="x0 must lie within bounds"):
+        kbo.least_squares(residuals, [3, 7], bounds=([0, 5], [1, 9]))
+    fit = kbo.least_squares(residuals, [3, 7], bounds=[(0, 5), (1, 9)], max_nfev=100)
+    assert fit.x == pytest.approx([3, 4])

@@ -1,5 +1,7 @@
 """explore, sample and several objectives, from Python."""
 
+from pathlib import Path
+
 import kbo
 import numpy as np
 import pytest
@@ -85,3 +87,32 @@ def test_front_by_count_by_formulas_and_by_ask_and_tell():
     assert front.fun == pytest.approx(np.array([two_spheres(x) for x in front.x]))
     assert np.array_equal(named.front.fun * [1, -1], front.fun)
     assert np.array_equal(search.result().front.x, front.x)
+
+
+def test_args_in_third_place_and_priors_in_a_list():
+    priors = [None, stats.uniform(0, 0.5)]
+    table = kbo.explore(lambda x, k: k * x[1], [(0, 1)] * 2, (4,), priors=priors)
+
+    assert table.summary["value"]["mean"] == pytest.approx(1, abs=0.02)
+
+
+def test_draws_go_to_a_picture_and_to_arviz():
+    post = kbo.sample(residuals=lambda x: x, bounds=[(-9, 9)], samples=100, output="s.h5")
+
+    post.plot("corner.png")
+
+    assert Path("corner.png").exists()
+    pytest.importorskip("arviz")
+    assert np.array_equal(kbo.load("s.h5").to_arviz().posterior["x1"], post.samples.T)
+
+
+def test_mistakes_are_told_with_their_remedy():
+    bounds = [(0, 1)] * 2
+    with pytest.raises(TypeError, match="log_likelihood= or residuals="):
+        kbo.sample(sum, bounds)
+    with pytest.raises(TypeError, match=r"returns=\['p'\]"):
+        kbo.explore(lambda x: {"p": x[0]}, bounds)
+    with pytest.raises(TypeError, match="in returns"):
+        kbo.AskTell(bounds, objectives=["p", "q"])
+    with pytest.raises(kbo.Error, match=r"kbo\.load"):
+        kbo.explore(sum, bounds, max_evaluations=20).plot()

@@ -127,3 +127,62 @@ def test_as_a_method_of_scipys_minimize():
     assert answer.x == pytest.approx([0.5, 0.25], abs=1e-5)
     assert answer.fun == pytest.approx(2.25) and answer.nfev <= 5000
     assert "nfev" in repr(answer)
+
+
+@pytest.mark.filterwarnings("ignore::kbo.KboWarning")
+def test_only_true_from_a_callback_stops_a_local_method():
+    def by_minimize(callback):
+        return optimize.minimize(rosen, [0, 0], method=kbo.scipy_method, callback=callback)
+
+    def by_least_squares(callback):
+        return kbo.least_squares(lambda b: [b[0] - 2, 1], [0], callback=callback)
+
+    for solve in (by_minimize, by_least_squares):
+        assert solve(lambda x: 12).success
+        assert solve(lambda x: True).status == 2
+    assert kbo.minimize(rosen, SQUARE, callback=lambda x: 12).status == 2
+
+
+def test_maxiter_is_a_cap():
+    far, near, short = (kbo.minimize(rosen, SQUARE, maxiter=n) for n in (10**6, 100, 0))
+
+    assert far.success and far.stop_reason == "stalled" and far.nfev < 30_000
+    assert near.success and near.nfev == 101 * 15 * 2
+    assert far.x == pytest.approx(1, abs=1e-6) and near.x == pytest.approx(1, abs=1e-6)
+    assert (short.success, short.status) == (False, 1)
+    assert not kbo.minimize(rosen, SQUARE, max_evaluations=near.nfev).success
+
+
+def test_cap_makes_no_success_of_an_infeasible_point():
+    never = NonlinearConstraint(lambda x: x[0], 3, 4)
+    with pytest.warns(kbo.KboWarning):
+        assert kbo.minimize(rosen, SQUARE, constraints=never, maxiter=1000).status == 3
+
+
+def test_start_outside_one_pair_of_bounds_and_another_methods_options():
+    job = dict(method=kbo.scipy_method, bounds=[(2, 3)], options={"gtol": 1e-9, "maxfun": 500})
+    with pytest.warns(kbo.KboWarning, match="ignores gtol"):
+        answer = optimize.minimize(lambda x: x @ x, [9, -9], **job)
+
+    assert answer.x == pytest.approx([2, 2]) and answer.nfev <= 500
+
+
+def test_array_as_args_is_spread_only_if_the_function_needs_that():
+    for fun in (lambda x, a, b: (x[0] - a - b) ** 2, lambda x, ab: (x[0] - ab.sum()) ** 2):
+        answer = kbo.minimize(fun, [(0, 9)], np.array([1, 2]), max_evaluations=100)
+        assert answer.x == pytest.approx([3], abs=1e-6)
+
+
+def test_dask_evaluates_a_repeated_point_afresh():
+    distributed = pytest.importorskip("distributed")
+    with distributed.Client(processes=False, n_workers=1, dashboard_address=None) as client:
+        answer = kbo.minimize(
+            lambda x: np.random.default_rng().normal(),
+            [(0, 1)],
+            noisy=True,
+            executor=client,
+            workers=4,
+            max_evaluations=100,
+        )
+
+    assert answer.best_value_error > 0.01

@@ -36,6 +36,8 @@ class AskTell:
 
     def __init__(self, bounds: Any = None, *, resume: bool = False, **options: Any) -> None:
         problem = Problem("run", None, bounds, options)
+        if "objectives" in problem.given and "returns" not in problem.given:
+            raise TypeError("give objectives as a count, or name the values to be told in returns")
         if problem.names_objective() or problem.comm is not None or "data" in problem.given:
             raise TypeError("AskTell is told its values, so it takes no objective, data or comm")
         problem.describe()

@@ -12,8 +12,8 @@ from ._variables import Array
 #: Smaller changes are standing still: of the value, and of a coordinate beside its largest size.
 _VALUE_TOLERANCE, _POINT_TOLERANCE = 1e-9, 1e-6
 #: The evaluations for each variable that the best point must stand still, for a success at the cap
-#: and for an end before it. The second and its limit are those of a run without a budget.
-_LEAST_WAIT, _PATIENCE, _MOST_PATIENCE = 100, 5000, 500_000
+#: and for an end before it: one generation of SciPy's, and the patience of a run without a budget.
+_LEAST_WAIT, _PATIENCE, _MOST_PATIENCE = 15, 5000, 500_000
 
 
 class Cap:

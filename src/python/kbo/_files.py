@@ -8,7 +8,7 @@ import shutil
 import subprocess
 import tempfile
 import weakref
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any, cast
 
@@ -130,6 +130,8 @@ class File(Mapping[str, Any]):
             return self[name]
         if isinstance(self.result, (Result, Group)) and name in self.result:
             return self.result[name]
+        if name == "to_arviz" and isinstance(self.result, Result):
+            return self.result.to_arviz
         raise AttributeError(f"this {self.kind} has no {name!r}; its groups are {', '.join(self)}")
 
     def __repr__(self) -> str:
@@ -147,11 +149,8 @@ class File(Mapping[str, Any]):
         scaled: bool = False,
     ) -> Figure:
         """Draws what `kbo plot` does. It is saved if `output` is given, or else left to pyplot."""
-        import matplotlib
-
         from .plotting.figures import draw
-        from .plotting.request import PlotError, Request
-        from .plotting.style import STYLE
+        from .plotting.request import Request
 
         request = Request([], "", figure=figure, title=title, so_far=self._ledger)
         request = replace(request, against=against.replace("_", "-"), scaled=scaled)
@@ -160,17 +159,27 @@ class File(Mapping[str, Any]):
                 request = replace(request, landscape=[*_core.landscape(self.path)] or None)
             except (Error, InputError) as error:
                 warn(f"the landscape shows only what the swarm saw: {error}")
-        with matplotlib.rc_context(STYLE):
-            try:
-                drawn = draw([self._file], request)
-            except PlotError as error:
-                raise InputError(str(error)) from None
-            if output is not None:
-                drawn.savefig(output, dpi=request.dpi)
-        # pyplot's first use sets options that the style's context would take back.
-        if output is None:
-            _hand_to_pyplot(drawn)
-        return drawn
+        return present(lambda: draw([self._file], request), output)
+
+
+def present(draw: Callable[[], Figure], output: str | os.PathLike[str] | None) -> Figure:
+    """Draws in kbo's style, and saves the figure or else leaves it to pyplot."""
+    import matplotlib
+
+    from .plotting.request import PlotError, Request
+    from .plotting.style import STYLE
+
+    with matplotlib.rc_context(cast(Any, STYLE)):
+        try:
+            drawn = draw()
+        except PlotError as error:
+            raise InputError(str(error)) from None
+        if output is not None:
+            drawn.savefig(output, dpi=Request([], "").dpi)
+    # pyplot's first use sets options that the style's context would take back.
+    if output is None:
+        _hand_to_pyplot(drawn)
+    return drawn
 
 
 def _hand_to_pyplot(figure: Figure) -> None:

@@ -136,6 +136,8 @@ class Function:
             if missing := [name for name in self.names if name not in answer]:
                 raise InputError(f"fun returned no {missing[0]!r}, which returns names")
             return np.hstack([self._rows("fun", answer[key], 1, len(points)) for key in self.names])
+        if isinstance(answer, Mapping) and self.residuals == 0:
+            raise TypeError(f"fun returned a dict; name its outputs with returns={list(answer)}")
         size = None if self.residuals is None else self.named + self.residuals
         is_plain = not (self.constraints or kwargs or self.variables.are_named)
         # An array might be one that the function fills again, so only floats are collected unseen.

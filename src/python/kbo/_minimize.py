@@ -162,7 +162,8 @@ def least_squares(
     if "residuals" not in problem.given and "data" not in problem.given:
         count_residuals(problem, resumes)
     problem.complete()
-    result = solve(problem, local_callback(callback, has_cost=True), resumes, progress)
+    callback = local_callback(callback, lambda step: Result(step, cost=0.5 * step.fun))
+    result = solve(problem, callback, resumes, progress)
     result.cost = 0.5 * result.fun
     result.fun = result.pop("residuals", np.array([]))
     return with_slopes(result, problem)
@@ -178,7 +179,10 @@ def count_residuals(problem: Problem, resumes: bool) -> None:
         return
     if "known" in given:
         raise TypeError("with known, give the number of residuals as residuals")
+    # Any count will do for the core to take the options of a fit, such as a loss.
+    given.set("residuals", 1)
     problem.describe()
+    given.replace("residuals", None)
     point = first_point(problem)
     function.named, function.residuals = len(problem.description["outputs"]), None
     answer = function.known[point.tobytes()] = problem.on_root(lambda: function.own_outputs(point))

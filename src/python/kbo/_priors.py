@@ -37,7 +37,9 @@ def _text_of(name: str, prior: Any) -> str:
 
 def prior_texts(priors: Any) -> list[str]:
     """A variable without a name goes by its place, from 0."""
+    if isinstance(priors, (list, tuple)):
+        priors = {place: prior for place, prior in enumerate(priors) if prior is not None}
     if not isinstance(priors, Mapping):
-        raise wrong_type("priors", "a dict by variable", priors)
+        raise wrong_type("priors", "a dict by variable, or a list in their order", priors)
     names = [f"x{key + 1}" if isinstance(key, int) else str(key) for key in priors]
     return [f"{name}={_text_of(name, prior)}" for name, prior in zip(names, priors.values())]

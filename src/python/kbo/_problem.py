@@ -66,6 +66,8 @@ def _name_objectives(keywords: dict[str, Any]) -> None:
         objectives = names[:objectives]
     if isinstance(objectives, (list, tuple)) and all(isinstance(one, str) for one in objectives):
         keywords["objectives"] = ", ".join(objectives)
+    elif not isinstance(objectives, (str, type(None))):
+        raise wrong_type("objectives", "the count of what fun returns, or formulas", objectives)
 
 
 def flag(name: str, value: Any) -> bool:
@@ -215,7 +217,8 @@ class Problem:
         """Has the core check the variables."""
         is_callers = not self.names_objective()
         if is_callers and not any(key in self.given for key in ("var", "lower", "guess")):
-            raise TypeError("give bounds, or a start x0")
+            hint = "; with a prior, (None, None) will do" if "prior" in self.given else ""
+            raise TypeError(f"give bounds, or a start x0{hint}")
         with self.given.explaining():
             text = _core.describe(self.given.command, self.given.pairs(), is_callers)
         self.description = json.loads(text)

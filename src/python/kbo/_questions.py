@@ -13,6 +13,7 @@ from ._result import Result
 def explore(
     fun: Callable[..., Any] | str | None = None,
     bounds: Any = None,
+    args: Any = (),
     *,
     callback: Callable[..., Any] | None = None,
     resume: bool = False,
@@ -29,7 +30,7 @@ def explore(
     >>> round(table.sensitivity["value"]["a"]["total"], 3)
     0.8
     """
-    problem = Problem("run", fun, bounds, {**options, "question": "explore"})
+    problem = Problem("run", fun, bounds, {**options, "args": args, "question": "explore"})
     problem.complete()
     return solve(problem, callback, flag("resume", resume), progress)
 
@@ -37,6 +38,7 @@ def explore(
 def sample(
     fun: Callable[..., Any] | None = None,
     bounds: Any = None,
+    args: Any = (),
     *,
     residuals: Callable[..., Any] | int | None = None,
     log_likelihood: Callable[..., Any] | str | None = None,
@@ -73,7 +75,11 @@ def sample(
     functions = [each for each in (fun, residuals, log_likelihood) if callable(each)]
     if len(functions) > 1:
         raise TypeError("only one of fun, residuals and log_likelihood may be a function")
+    likelihoods = (residuals, log_likelihood, options.get("data"), options.get("config"))
+    if callable(fun) and all(each is None for each in likelihoods):
+        raise TypeError("say what the function returns: give it as log_likelihood= or residuals=")
     options.update(
+        args=args,
         question="sample",
         residuals=None if callable(residuals) else residuals,
         log_likelihood="value" if callable(log_likelihood) else log_likelihood,

@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 import math
+import os
 from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 
-from ._errors import warn
+from ._errors import Error, warn
 from ._options import in_keywords
 from ._variables import Array, Variables
 
@@ -95,18 +96,27 @@ class Result(dict[str, Any]):
 
     def to_arviz(self) -> Any:
         """The draws of `kbo.sample` for ArviZ, as one chain."""
+        chains = {name: values[np.newaxis] for name, values in self._draws("to_arviz()").items()}
         import arviz
 
-        chains = {name: values[np.newaxis] for name, values in self.draws.items()}
         if arviz.__version__.startswith("0."):
             return arviz.from_dict(posterior=chains)
         return arviz.from_dict({"posterior": chains})
 
-    def plot(self) -> Any:
-        """The corner plot of the draws of `kbo.sample`, as a Matplotlib figure."""
+    def plot(self, output: str | os.PathLike[str] | None = None) -> Any:
+        """The corner plot of the draws of `kbo.sample`. It is saved, or else left to pyplot."""
+        draws = self._draws("plot()", "; for other runs, give output= and use kbo.load(...).plot()")
+        from ._files import present
         from .plotting.posterior import corner_plot
 
-        return corner_plot(self.draws, "")
+        return present(lambda: corner_plot(draws, ""), output)
+
+    def _draws(self, method: str, remedy: str = "") -> dict[str, Array]:
+        if "draws" not in self:
+            raise Error(f"{method} needs a result of kbo.sample{remedy}")
+        if not len(self.samples):
+            raise Error(f"{method} needs draws, and this run has none")
+        return dict(self.draws)
 
     def __repr__(self) -> str:
         is_about_best = not {"front", "summary", "effective_samples"} & set(self)

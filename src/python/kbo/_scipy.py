@@ -114,16 +114,14 @@ def caller_of(callback: Callable[..., Any], gets_state: bool = False) -> Callabl
     return lambda step: callback(step.x)
 
 
-def local_callback(callback: Any, has_cost: bool = False) -> Any:
+def local_callback(callback: Any, state_of: Callable[[Result], Any]) -> Any:
     """SciPy's minimize and least_squares ignore what a callback returns. Here True alone stops."""
     if not callable(callback):
         return callback
     call = caller_of(callback, gets_state=True)
 
     def stops(intermediate_result: Result) -> bool:
-        if has_cost:
-            intermediate_result.cost = 0.5 * intermediate_result.fun
-        answer = call(intermediate_result)
+        answer = call(state_of(intermediate_result))
         return isinstance(answer, (bool, np.bool_)) and bool(answer)
 
     return stops
@@ -227,7 +225,7 @@ def scipy_method(fun: Callable[..., Any], x0: Any, args: Any = (), **keywords: A
     for theirs, ours in (("maxfun", "maxfev"), ("f_target", "target")):
         if theirs in keywords:
             keywords.setdefault(ours, keywords.pop(theirs))
-    keywords["callback"] = local_callback(keywords.get("callback"))
+    keywords["callback"] = local_callback(keywords.get("callback"), OptimizeResult)
     x0 = start_within(keywords.get("bounds"), x0)
     result = minimize(fun, x0=x0, args=args, **keywords)
     # SciPy cannot print a result that holds an empty dictionary.
