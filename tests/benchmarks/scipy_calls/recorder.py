@@ -1,5 +1,6 @@
 """A pytest plugin that stores the calls of three optimizers which SciPy's own tests make."""
 
+import contextlib
 import copyreg
 import functools
 import os
@@ -41,11 +42,9 @@ def recording(function):
         place = f"{Path(caller.f_code.co_filename).name}:{caller.f_lineno}"
         call = {"function": function.__name__, "place": place, "arguments": None, "answer": None}
         calls.append(call)
-        try:
+        with contextlib.suppress(Exception):
             # Before the call, which may change them.
             call["arguments"] = cloudpickle.dumps((args, keywords))
-        except Exception:
-            pass
         answer = function(*args, **keywords)
         call["answer"] = {key: answer.get(key) for key in ("x", "success", "nfev")}
         return answer

@@ -1,12 +1,13 @@
 """Replays the calls in SciPy's own tests with kbo, and counts those that come out as well.
 
-    PYTHONPATH=build/python python tests/benchmarks/scipy_calls/replay.py [--only TEXT]
+    PYTHONPATH=build/python python tests/benchmarks/scipy_calls/replay.py [--only TEXT] [--local]
 
 The first run records the calls, by running the installed SciPy's tests but for those that SciPy
 marks as slow. That takes some minutes, and is kept in the --cache folder.
 
 A call changes only in its name: `differential_evolution` becomes `kbo.minimize`, `least_squares`
-becomes `kbo.least_squares`, and `minimize` gets `method=kbo.scipy_method`.
+becomes `kbo.least_squares`, and `minimize` gets `method=kbo.scipy_method`. With --local, `minimize`
+also gets kbo's option `local`, so that one local method stands against another.
 
 It comes out as well if, within 20 s of processor time, kbo reports success at a point
   - that breaks no bound or constraint by more than 1e-6, and
@@ -157,7 +158,10 @@ def distinct(calls, left_out):
 
 def by_kbo(call):
     if call["function"] == "minimize":
-        return optimize.minimize(**named_arguments(call) | {"method": kbo.scipy_method})
+        given = named_arguments(call) | {"method": kbo.scipy_method}
+        if call["is_local"]:
+            given["options"] = (given.get("options") or {}) | {"local": True}
+        return optimize.minimize(**given)
     args, keywords = pickle.loads(call["arguments"])
     function = kbo.least_squares if call["function"] == "least_squares" else kbo.minimize
     return function(*args, **keywords)
@@ -167,9 +171,12 @@ def judge(call, connection):
     """Sends why the call is a miss, or else an empty text, and kbo's evaluations."""
     resource.setrlimit(resource.RLIMIT_CPU, (SECONDS, SECONDS))
     try:
-        with open(os.devnull, "w") as nowhere:
-            with contextlib.redirect_stdout(nowhere), contextlib.redirect_stderr(nowhere):
-                answer = by_kbo(call)
+        with (
+            open(os.devnull, "w") as nowhere,
+            contextlib.redirect_stdout(nowhere),
+            contextlib.redirect_stderr(nowhere),
+        ):
+            answer = by_kbo(call)
         value, violation = value_at(call, answer.x), violation_at(call, answer.x)
     except Exception as error:
         return connection.send((f"{type(error).__name__}: {error}", None))
@@ -197,6 +204,7 @@ def main():
         "--cache", type=Path, default=Path(tempfile.gettempdir(), "kbo-scipy-calls")
     )
     parser.add_argument("--only", default="", help="a pattern for 'FUNCTION FILE:LINE'")
+    parser.add_argument("--local", action="store_true", help="give minimize the option local")
     options = parser.parse_args()
     warnings.simplefilter("ignore")
     calls = recorded_calls(options.cache)
@@ -206,7 +214,7 @@ def main():
         left_out, ratios = Counter(), []
         own = distinct([call for call in calls if call["function"] == function], left_out)
         for call in own:
-            miss, evaluations = replay(call)
+            miss, evaluations = replay(call | {"is_local": options.local})
             if miss:
                 print(f"{function} {call['place']}: {' '.join(miss.split())[:150]}", flush=True)
             else:
