@@ -9,7 +9,8 @@ A call changes only in its name: `differential_evolution` becomes `kbo.minimize`
 becomes `kbo.least_squares`, and `minimize` gets `method=kbo.scipy_method`. With --local, `minimize`
 also gets kbo's option `local`, so that one local method stands against another.
 
-It comes out as well if, within 20 s of processor time, kbo reports success at a point
+It comes out as well if, within 20 s of processor time and 120 s in all, kbo reports success at
+a point
   - that breaks no bound or constraint by more than 1e-6, and
   - whose value is at most SciPy's plus 1e-6 * max(1, |SciPy's|).
 This script computes the values and violations of both points itself. Any exception is a miss.
@@ -45,7 +46,7 @@ from recorder import FUNCTIONS, TESTS
 from scipy import optimize
 
 TOLERANCE = 1e-6
-SECONDS = 20
+SECONDS, WALL_SECONDS = 20, 120
 LOSSES = {
     "linear": lambda z: z,
     "soft_l1": lambda z: 2 * (np.sqrt(1 + z) - 1),
@@ -194,8 +195,10 @@ def replay(call):
     ours, theirs = multiprocessing.Pipe()
     process = multiprocessing.get_context("fork").Process(target=judge, args=(call, theirs))
     process.start()
+    process.join(WALL_SECONDS)
+    process.kill()
     process.join()
-    return ours.recv() if ours.poll() else (f"no answer within {SECONDS} s", None)
+    return ours.recv() if ours.poll() else ("no answer in time", None)
 
 
 def main():
