@@ -66,6 +66,8 @@ def _name_objectives(keywords: dict[str, Any]) -> None:
         objectives = names[:objectives]
     if isinstance(objectives, (list, tuple)) and all(isinstance(one, str) for one in objectives):
         keywords["objectives"] = ", ".join(objectives)
+    elif not isinstance(objectives, (str, type(None))):
+        raise wrong_type("objectives", "the count of what fun returns, or formulas", objectives)
 
 
 def flag(name: str, value: Any) -> bool:
@@ -96,9 +98,10 @@ class Problem:
         self.executor = take("executor", None)
         self.map = take("workers") if callable(keywords.get("workers")) else None
         is_vectorized = flag("vectorized", take("vectorized", False))
-        args, kwargs = as_arguments(take("args", ())), take("kwargs", None) or {}
+        kwargs = take("kwargs", None) or {}
         if not isinstance(kwargs, Mapping):
             raise wrong_type("kwargs", "a dict", kwargs)
+        args = take("args", ())
         x0, integrality = take("x0", None), take("integrality", None)
         seeds = {name: seed_of(name, take(name, None)) for name in ("seed", "rng")}
         if isinstance(keywords.get("workers"), (int, np.integer)) and keywords["workers"] == -1:
@@ -122,6 +125,8 @@ class Problem:
         self.given.read_config(config, add)
         self.given.fall_back_on(stored)
         self.variables.note_options(self.given)
+        # Arguments beyond the point show only in the signature of a function that takes one array.
+        args = as_arguments(args, None if self.variables.are_named or kwargs else fun)
         self.function: Function | None = None
         self.description: dict[str, Any] = {}
         self.compiled = Compiled(fun) if Compiled.is_one(fun) else None
@@ -212,7 +217,8 @@ class Problem:
         """Has the core check the variables."""
         is_callers = not self.names_objective()
         if is_callers and not any(key in self.given for key in ("var", "lower", "guess")):
-            raise TypeError("give bounds, or a start x0")
+            hint = "; with a prior, (None, None) will do" if "prior" in self.given else ""
+            raise TypeError(f"give bounds, or a start x0{hint}")
         with self.given.explaining():
             text = _core.describe(self.given.command, self.given.pairs(), is_callers)
         self.description = json.loads(text)
