@@ -1,5 +1,9 @@
 #include "python/binding/report.hpp"
 
+#include <cstddef>
+#include <span>
+#include <string_view>
+
 #include "cli/run_report.hpp"
 #include "cli/study_report.hpp"
 #include "study/csv.hpp"
@@ -7,16 +11,22 @@
 namespace kbo::python {
 
 std::string run_report(const Outcome& outcome, const Problem& problem) {
+  constexpr std::string_view kDigits = "0123456789abcdef";
   Json arrays = Json::object();
+  std::string digits;
   for (const auto& [name, array] :
        outcome.report.arrays({problem.variables, problem.output_names})) {
     Json columns = Json::list();
     for (const std::string& column : array.column_names) columns.push(column);
-    arrays.set(
-        name,
-        Json().set("numbers", array.numbers).set("shape", array.shape).set("columns", columns));
+    arrays.set(name, Json().set("shape", array.shape).set("columns", columns));
+    std::size_t place = digits.size();
+    digits.resize(place + 2 * sizeof(double) * array.numbers.size());
+    for (const std::byte byte : std::as_bytes(std::span(array.numbers))) {
+      digits[place++] = kDigits[std::to_integer<std::size_t>(byte) / 16];
+      digits[place++] = kDigits[std::to_integer<std::size_t>(byte) % 16];
+    }
   }
-  return run_json(outcome, problem).set("report", arrays).text();
+  return run_json(outcome, problem).set("report", arrays).text() + '\0' + digits;
 }
 
 std::string study_report(const Plan& plan, const StudyState& state) {

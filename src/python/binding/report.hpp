@@ -9,7 +9,9 @@
 // The program's JSON, with the arrays that it leaves to its files.
 namespace kbo::python {
 
-/// With `report`: the `numbers` and `shape` of all that the methods reported, by name.
+/// With `report`: the `shape` and `columns` of all that the methods reported, by name. Their
+/// numbers follow the JSON and a null character, as bytes in hexadecimal, since decimals are slow
+/// to convert.
 std::string run_report(const Outcome& outcome, const Problem& problem);
 
 /// With its CSV texts `runs` and `summary`, the `best_points`, and the `table` that it prints.

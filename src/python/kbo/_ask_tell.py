@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import copy
-import json
 from collections.abc import Mapping
 from typing import Any
 
@@ -14,7 +13,7 @@ from ._errors import Error, InputError
 from ._function import by_label, real_array
 from ._options import is_sequence
 from ._problem import Problem, flag
-from ._result import Result, result_of, warn_of
+from ._result import Result, read_report, result_of, warn_of
 from ._variables import Array, numbers_of
 
 
@@ -105,7 +104,7 @@ class AskTell:
     def result(self) -> Result:
         """The result, or the best so far."""
         report, failure = self._dialogue.report()
-        result = result_of(json.loads(report), self._has_target, self._variables)
+        result = result_of(read_report(report), self._has_target, self._variables)
         if not self.done():
             result.message = "The search is under way."
         warn_of(result, failure, self._warned)

@@ -17,7 +17,7 @@ import numpy as np
 from . import _core
 from ._errors import Error, InputError, warn, wrong_type
 from ._program import PROGRAM
-from ._result import Result, result_of
+from ._result import Result, read_report, result_of
 from ._study import Study
 
 if TYPE_CHECKING:
@@ -94,7 +94,7 @@ class File(Mapping[str, Any]):
             self._gather_journals()
         self.result: Any = Group(report)
         if self.kind == "run":
-            report |= json.loads(_core.stored_run(self.path)) if self.finished else {}
+            report |= read_report(_core.stored_run(self.path)) if self.finished else {}
             self.result = result_of(report, "target" in self["settings"])
         elif self.kind == "study":
             self.result = Study(json.loads(_core.stored_study(self.path)))

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import json
 import os
 from collections.abc import Callable, Sequence
 from typing import TYPE_CHECKING, Any
@@ -14,7 +13,7 @@ from ._cap import Cap
 from ._errors import InputError, wrong_type
 from ._jacobian import with_slopes
 from ._problem import Problem, flag
-from ._result import Result, result_of, warn_of
+from ._result import Result, read_report, result_of, warn_of
 from ._scipy import as_pairs, in_scipys_order, local_callback, translate_least_squares_keywords
 from ._source import first_point, source_of
 from ._watch import Watch
@@ -118,7 +117,7 @@ def solve(problem: Problem, callback: Any, resumes: bool, progress: Any) -> Resu
             problem.given.pairs(), source, watch, problem.comm_handle, resumes
         )
     names = problem.variables if problem.description else None
-    result = result_of(json.loads(report), "target" in problem.given, names) if report else None
+    result = result_of(read_report(report), "target" in problem.given, names) if report else None
     watch.raise_if_interrupted(result, path)
     assert result is not None
     if watch.cap is not None:

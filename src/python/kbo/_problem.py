@@ -25,6 +25,7 @@ from ._variables import Array, Variables
 
 #: The options that each name an objective of the program's.
 _OBJECTIVES = ("function", "expression", "fit", "plugin", "command", "pest")
+_MOST_OBJECTIVES = 6
 
 
 def _fortran_handle(comm: Any) -> int:
@@ -59,10 +60,12 @@ def _name_objectives(keywords: dict[str, Any]) -> None:
     """`objectives` may be a list of formulas, or the count of the numbers that are returned."""
     objectives = keywords.get("objectives")
     if isinstance(objectives, (int, np.integer)):
+        if not 2 <= objectives <= _MOST_OBJECTIVES:
+            raise InputError(f"objectives must be from 2 to {_MOST_OBJECTIVES}, got {objectives}")
         names = keywords.get("returns") or [f"objective_{j + 1}" for j in range(objectives)]
         names = keywords["returns"] = names.split(",") if isinstance(names, str) else list(names)
-        if not 2 <= objectives <= len(names):
-            raise InputError(f"objectives must be at least 2, and within returns, got {objectives}")
+        if objectives > len(names):
+            raise InputError(f"objectives is {objectives}, but returns names only {len(names)}")
         objectives = names[:objectives]
     if isinstance(objectives, (list, tuple)) and all(isinstance(one, str) for one in objectives):
         keywords["objectives"] = ", ".join(objectives)

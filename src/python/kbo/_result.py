@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import json
 import math
 import os
 from collections.abc import Mapping
@@ -175,6 +176,16 @@ def _ending(report: Mapping[str, Any], has_target: bool) -> tuple[int, str]:
     return status, message
 
 
+def read_report(text: str) -> dict[str, Any]:
+    """From the core's text, which binding/report.hpp describes."""
+    head, _, digits = text.partition("\0")
+    report: dict[str, Any] = json.loads(head)
+    numbers = np.frombuffer(bytearray.fromhex(digits))
+    for array in report.get("report", {}).values():
+        array["numbers"], numbers = np.split(numbers, [math.prod(array["shape"])])
+    return report
+
+
 def result_of(
     report: Mapping[str, Any], has_target: bool, names: Variables | None = None
 ) -> Result:
@@ -204,7 +215,7 @@ def result_of(
             result[key] = [_row_with_point(row, names) for row in rows]
     arrays = report.get("report", {})
     result.report = {
-        name: _array(array["numbers"]).reshape(array["shape"])[()] for name, array in arrays.items()
+        name: array["numbers"].reshape(array["shape"])[()] for name, array in arrays.items()
     }
 
     def by_column(*tables: str) -> dict[str, Array]:
