@@ -29,7 +29,7 @@ struct Link {
 /// The parameters that explain an observation, or none if they leave most of it unexplained. Once
 /// the strongest are taken out, weaker ones stand out from chance in turn.
 std::vector<Link> links_of(const Matrix& parameters, ConstRow observation) {
-  constexpr double kMostUnexplained = 0.3;
+  constexpr double kMostUnexplained = 0.1;
   constexpr int kMostPasses = 4;
   const auto members = static_cast<double>(observation.size());
   // The square of the largest correlation that chance gives among so many parameters, and a little

@@ -20,7 +20,8 @@ class Smoother final : public Algorithm {
   explicit Smoother(const Setup& setup) : posterior_(setup) {
     constexpr std::int64_t kUsualMembers = 200;
     constexpr std::int64_t kMostMembers = 2000;
-    constexpr std::int64_t kUsualUpdates = 4;
+    constexpr std::int64_t kUpdatesWithinBudget = 4;
+    constexpr std::int64_t kUsualUpdates = 9;
     constexpr std::int64_t kMostUpdates = 12;
     const Likelihood& likelihood = posterior_.likelihood();
     if (!likelihood.is_fit() || !likelihood.knows_deviations()) {
@@ -35,7 +36,8 @@ class Smoother final : public Algorithm {
     const std::int64_t budget = s.max_evaluations.value_or(
         (kUsualUpdates + 1) * s.particles.value_or(std::max(kUsualMembers, setup.workers)));
     const std::int64_t members = s.particles.value_or(std::clamp<std::int64_t>(
-        budget / (kUsualUpdates + 1), kLeastSmootherBudget / 2, kMostMembers));
+        budget / ((s.max_evaluations ? kUpdatesWithinBudget : kUsualUpdates) + 1),
+        kLeastSmootherBudget / 2, kMostMembers));
     if (budget < 2 * members || members < kLeastSmootherBudget / 2) {
       throw InputError(
           fmt::format("the smoother needs at least {} members and two evaluations of each; raise "
@@ -75,7 +77,7 @@ class Smoother final : public Algorithm {
   }
 
   void report(Outcome& outcome) const override {
-    constexpr double kLargeMisfit = 10;
+    constexpr double kLargeMisfit = 3;
     const auto effective = static_cast<double>(ensemble_.size());
     report_posterior(posterior_,
                      {.draws = &ensemble_,
@@ -95,8 +97,8 @@ class Smoother final : public Algorithm {
         {"poor-fit",
          fmt::format(
              "the members' mean sum of squares is {:.4g} for {} rows, so they do not fit the data "
-             "within "
-             "its deviations; allow more evaluations, or check the priors and the deviations",
+             "within its deviations; make more updates, with more evaluations for the same "
+             "--particles, or check the priors and the deviations",
              misfits_.back(), residuals_.columns())});
   }
 

@@ -1,7 +1,7 @@
 """The smoother beside the closed form and iterative-ensemble-smoother, and cbs beside CBXpy's."""
 
-import time
 import warnings
+from timeit import timeit
 
 import kbo
 import numpy as np
@@ -53,23 +53,27 @@ def nonlinear(seed, members=200, dim=40, sd=0.1):
     ]
 
 
-def consensus(dim=10, particles=2000, steps=100):
+def consensus(dim, particles, steps=100):
+    """kbo's time includes collecting and summarising its draws, which CBXpy's steps do not do."""
     from cbx.dynamics import CBS
 
-    start = time.perf_counter()
-    options = dict(method="cbs", particles=particles, steps=steps, samples=10**7)
-    kbo.sample(function="sphere", log_likelihood="-value", dim=dim, **options)
-    ours = time.perf_counter() - start
-    peer = CBS(lambda x: (x**2).sum(axis=-1), d=dim, N=particles, f_dim="3D", verbosity=0)
-    start = time.perf_counter()
-    for _ in range(steps):
-        peer.step()
-    print(f"cbs is {(time.perf_counter() - start) / ours:.1f} times as fast as CBXpy's")
+    def ours():
+        options = dict(method="cbs", particles=particles, steps=steps, samples=10**7)
+        kbo.sample(function="sphere", log_likelihood="-value", dim=dim, **options)
+
+    def theirs():
+        peer = CBS(lambda x: (x**2).sum(axis=-1), d=dim, N=particles, f_dim="3D", verbosity=0)
+        for _ in range(steps):
+            peer.step()
+
+    times = np.min([[timeit(side, number=1) for side in (ours, theirs)] for _ in range(3)], axis=0)
+    print(f"d = {dim}, {particles} particles: cbs is {times[1] / times[0]:.1f} times as fast")
 
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore")
-    consensus()
+    for size in (10, 2000), (20, 2000), (50, 5000):
+        consensus(*size)
     linear("each row sees 5 of 10,000", np.kron(np.eye(200, 2000), np.full(5, 0.45)), 0.3, 1000)
     linear("each row sees all", np.random.default_rng(1).normal(size=(20, 10_000)) / 100, 0.1, 1000)
     figures = np.mean([nonlinear(seed) for seed in range(100)], axis=0)
