@@ -1,6 +1,6 @@
 cmake_minimum_required(VERSION 3.22)
 project(kbo
-  VERSION 1.1.0
+  VERSION 1.2.0
   DESCRIPTION "Gradient-free global optimization with interacting particles, across MPI ranks"
   LANGUAGES C CXX)
 
