@@ -54,7 +54,9 @@ class CheckCommand : public Command {
 const bool kHasCheck = register_command<CheckCommand>({
     .name = "check",
     .order = 5,
-    .summary = "try whether a model is connected properly, with the options of kbo run",
+    .heading = "Is my model connected properly?",
+    .summary = "try a few points, and show what the model read, wrote and answered",
+    .most_used = "config command var guess template read data pest workers max-evaluations",
     .examples = R"(
         kbo check --config filter.ini
         kbo check --pest case.pst --workers 8 --json

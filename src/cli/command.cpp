@@ -54,6 +54,14 @@ bool add_command(const KnownCommand& command) {
   return true;
 }
 
+Options with_report_options(Options own, const CommandEntry& command, Call& call) {
+  if (!command.reports) return own;
+  own.group("Output", Role::incidental);
+  own.flag("json", call.json, "print the result as one JSON object");
+  own.flag("quiet", call.quiet, "show no progress");
+  return own;
+}
+
 const KnownCommand& owner_of(const FileReader& file) {
   const std::string kind = file.kind();
   for (const KnownCommand& command : commands()) {

@@ -71,9 +71,13 @@ struct CommandEntry {
   std::string_view name;
   /// Its place in the help.
   int order = 0;
+  /// The user's question that it answers. Without one, it joins the command before it in the help.
+  std::string_view heading{};
   /// "" for none, one word such as "FILE", or one that ends in "..." for one or more.
   std::string_view operands{};
   std::string_view summary{};
+  /// The options that its help starts with, separated by spaces; none if it has only a few.
+  std::string_view most_used{};
   /// Lines for the end of its help.
   std::string_view examples{};
   /// The `kind` of the files that it writes, resumes and inspects, if any.
@@ -90,6 +94,9 @@ struct KnownCommand : CommandEntry {
 
 /// In the order of the help.
 const std::vector<KnownCommand>& commands();
+
+/// A command's own options with --json and --quiet, if it reports. Those two are bound to `call`.
+Options with_report_options(Options own, const CommandEntry& command, Call& call);
 
 /// The command that owns a file. Throws InputError if none does.
 const KnownCommand& owner_of(const FileReader& file);

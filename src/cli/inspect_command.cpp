@@ -101,9 +101,9 @@ class InspectCommand : public Command {
 
 const bool kHasInspect = register_command<InspectCommand>({
     .name = "inspect",
-    .order = 50,
+    .order = 22,
     .operands = "FILE",
-    .summary = "what an HDF5 file holds, and the settings that made it",
+    .summary = "show what an HDF5 file holds, and the settings that made it",
     .examples = R"(
         kbo inspect run.h5
         kbo inspect state.h5 --csv so-far.csv

@@ -50,8 +50,8 @@ class ListCommand : public Command {
 
 const bool kHasList = register_command<ListCommand>({
     .name = "list",
-    .order = 70,
-    .summary = "the built-in functions, their boxes and minima",
+    .order = 38,
+    .summary = "list the built-in functions, their boxes and minima",
 });
 
 }  // namespace

@@ -4,6 +4,7 @@
 
 #include "cli/arguments.hpp"
 #include "cli/command.hpp"
+#include "cli/completion.hpp"
 #include "cli/help.hpp"
 #include "cli/printing.hpp"
 #include "cli/signals.hpp"
@@ -49,12 +50,7 @@ int run_command(const KnownCommand& known, const std::vector<std::string>& words
   // The command's own table holds only what it may store.
   Options own;
   command->declare(own);
-  Options all = own;
-  if (known.reports) {
-    all.group("Output", Role::incidental);
-    all.flag("json", call.json, "print the result as one JSON object");
-    all.flag("quiet", call.quiet, "show no progress");
-  }
+  Options all = with_report_options(own, known, call);
 
   Arguments arguments = read_arguments(words, all, call.ranks);
   if (arguments.wants_help) {
@@ -94,6 +90,7 @@ int main(int argc, char** argv) {
   const std::vector<std::string> words(argv + std::min(argc, 1), argv + argc);
   if (const auto status = kbo::serve_as_plugin_host(words)) return *status;
   if (const auto status = kbo::serve_as_study_process(words)) return *status;
+  if (const auto status = kbo::serve_completion(words)) return *status;
   kbo::Call call;
   // Before MPI starts, which can take long enough for a signal to arrive.
   kbo::catch_stop_signals();

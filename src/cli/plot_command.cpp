@@ -116,9 +116,9 @@ class PlotCommand : public Command {
 
 const bool kHasPlot = register_command<PlotCommand>({
     .name = "plot",
-    .order = 60,
+    .order = 24,
     .operands = "FILE...",
-    .summary = "a figure of a run, study or training; several runs or trainings share one",
+    .summary = "draw a figure of a job; several runs or trainings share one",
     .examples = R"(
         kbo plot run.h5 -o run.png
         kbo plot nanbu.h5 bird.h5 -o both.pdf

@@ -68,8 +68,11 @@ class ResumeCommand : public Command {
 const bool kHasResume = register_command<ResumeCommand>({
     .name = "resume",
     .order = 20,
+    .heading = "How do I continue a job, or look at its results?",
     .operands = "FILE",
-    .summary = "continue a run, study or training, on any number of ranks; limits may be raised",
+    .summary = "continue a job on any number of ranks; its limits may be raised",
+    .most_used =
+        "max-evaluations time-limit steps samples runs epochs max-running model-changed output csv",
     .examples = R"(
         mpirun -np 4 kbo resume state.h5
         kbo resume run.h5 --steps 20000

@@ -210,7 +210,9 @@ class RunCommand : public Command {
 const bool kHasRun = register_command<RunCommand>({
     .name = "run",
     .order = 10,
-    .summary = "one optimization",
+    .heading = "What is best, and what are the trade-offs?",
+    .summary = "minimise a function, fit a model to data, or find a Pareto front",
+    .most_used = "config command expression fit data var objectives max-evaluations workers output",
     .examples = R"(
         kbo run --expression '(x1 - 1)^2 + 10 * sin(x2)^2 + x2^2' --lower -5 --upper 5
         kbo run --fit 'b1 * (1 - exp(-b2 * x))' --data growth.csv --lower 0 --upper 1000,1
@@ -227,7 +229,9 @@ struct AskingCommand : RunCommand {
 const bool kHasExplore = register_command<AskingCommand<Question::explore>>({
     .name = "explore",
     .order = 8,
-    .summary = "which inputs matter, and how their uncertainty spreads",
+    .heading = "Which inputs matter?",
+    .summary = "rank the variables by their effect, and show how their uncertainty spreads",
+    .most_used = "config command expression var prior design max-evaluations workers output csv",
     .examples = R"(
         kbo explore --expression 'sin(x1) + 7 * sin(x2)^2 + 0.1 * x3^4 * sin(x1)' --lower -3.14 --upper 3.14
         kbo explore --config model.cfg --max-evaluations 500 --workers 64 --output explore.h5
@@ -237,7 +241,9 @@ const bool kHasExplore = register_command<AskingCommand<Question::explore>>({
 const bool kHasSample = register_command<AskingCommand<Question::sample>>({
     .name = "sample",
     .order = 12,
-    .summary = "how sure a fit and its forecasts are: draws from the posterior",
+    .heading = "How sure are the fit and its forecasts?",
+    .summary = "draw from the posterior of the variables and the outputs",
+    .most_used = "config fit data var errors prior samples known workers output",
     .examples = R"(
         kbo sample --fit 'b1 * (1 - exp(-b2 * x))' --data growth.csv --lower 0 --upper 1000,1
         kbo sample --log-likelihood '-(x1 - 1)^2 / 2 - 2 * (x2 - x1^2)^2' --lower -5 --upper 5,30

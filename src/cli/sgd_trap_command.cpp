@@ -67,7 +67,7 @@ class SgdTrapCommand : public Command {
 const bool kHasSgdTrap = register_command<SgdTrapCommand>({
     .name = "sgd-trap",
     .order = 80,
-    .summary = "the paper's baseline: stochastic gradient descent on the function sgd-trap",
+    .summary = "run the paper's baseline: stochastic gradient descent on the function sgd-trap",
     .examples = R"(
         kbo sgd-trap --runs 10000
         kbo sgd-trap --runs 10000 --learning-rate 0.01)",

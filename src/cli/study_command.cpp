@@ -209,7 +209,9 @@ class StudyCommand : public Command {
 const bool kHasStudy = register_command<StudyCommand>({
     .name = "study",
     .order = 30,
-    .summary = "many seeds and settings, with success rates and other statistics",
+    .heading = "How well does a method work?",
+    .summary = "run many seeds and settings, with success rates and other statistics",
+    .most_used = "config function dim method runs sweep max-evaluations target processes output",
     .examples = R"(
         kbo study --function rastrigin --dim 10 --runs 20 --sweep method=auto,nanbu,bird
         mpirun -np 8 kbo study --function ackley --dim 20 --method nanbu --sweep sigma2=1:9:0.5 -o s.h5

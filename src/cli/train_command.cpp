@@ -111,7 +111,9 @@ class TrainCommand : public Command {
 const bool kHasTrain = register_command<TrainCommand>({
     .name = "train",
     .order = 40,
-    .summary = "the shallow network softmax(ReLU(W x + b)), without gradients",
+    .summary = "train the shallow network softmax(ReLU(W x + b)) without gradients",
+    .most_used =
+        "images labels validation-size method particles batch-size epochs seed time-limit output",
     .examples = R"(
         kbo train --output fashion.h5
         mpirun -np 2 kbo train --images images.gz --labels labels.gz --validation-size 2000

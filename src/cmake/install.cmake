@@ -25,11 +25,14 @@ if(KBO_BUILD_PROGRAM)
   set_target_properties(kbo_program PROPERTIES INSTALL_RPATH_USE_LINK_PATH ON)
   set_property(TARGET kbo_program APPEND PROPERTY INSTALL_RPATH "$ORIGIN/${library_from_program}")
   install(TARGETS kbo_program)
+  install(FILES cli/completion.sh DESTINATION ${CMAKE_INSTALL_DATADIR}/bash-completion/completions
+          RENAME kbo)
 
-  # The scripts that are left out build a checkout.
+  # The scripts and recipes that are left out need a checkout.
   install(DIRECTORY ${PROJECT_SOURCE_DIR}/jobs ${PROJECT_SOURCE_DIR}/data
           DESTINATION ${shared_folder} USE_SOURCE_PERMISSIONS
           PATTERN quickstart.sh EXCLUDE PATTERN setup.sh EXCLUDE PATTERN wheel.sh EXCLUDE
+          PATTERN reference.py EXCLUDE PATTERN conda EXCLUDE PATTERN spack_repo EXCLUDE
           PATTERN samples EXCLUDE PATTERN __pycache__ EXCLUDE)
   install(DIRECTORY ${PROJECT_SOURCE_DIR}/docs/ TYPE DOC USE_SOURCE_PERMISSIONS
           PATTERN __pycache__ EXCLUDE PATTERN build EXCLUDE)

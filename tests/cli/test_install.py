@@ -77,6 +77,11 @@ def test_installed_program_runs_the_main_job_and_plots_it(prefix):
     assert (folder / "run.png").read_bytes().startswith(b"\x89PNG")
 
 
+def test_completion_lies_where_bash_looks_for_it(prefix):
+    script = prefix / "share/bash-completion/completions/kbo"
+    assert "kbo --complete" in call("bash", "-c", 'source "$0" && complete -p kbo', script)
+
+
 def test_library_holds_no_eigen_code(prefix):
     # It could stand in for a caller's, which may align its vectors differently.
     symbols = call("nm", "--demangle", next(prefix.rglob("libkbo.so")))

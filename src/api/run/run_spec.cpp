@@ -24,8 +24,8 @@ void declare_run_options(Options& options, RunSpec& spec) {
   accept_named_guess(options, spec.problem, s);
 
   options.group("Exploring and sampling", Role::dynamics);
-  options.choice("question", s.question, {"run", "explore", "sample"},
-                 "what is asked of the model; the command sets it");
+  // The command sets it and the file keeps it. Without a help line, no list of options shows it.
+  options.choice("question", s.question, {"run", "explore", "sample"}, "");
   options.text("design", "NAME|FILE", s.design,
                "explore's points: auto, sobol, lhs, grid, morris, saltelli, or a table's rows");
   options.number("samples", s.samples, between(10, 1e7), "the effective samples that sample draws")

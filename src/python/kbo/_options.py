@@ -40,6 +40,8 @@ def options(command: str = "run") -> None:
         raise InputError(f"command must be 'run' or 'study', got {command!r}")
     groups: dict[str, list[str]] = {}
     for keyword, option in table(command).items():
+        if not option.help:
+            continue
         lead = f"  {keyword}={option.placeholder or 'True'}".ljust(34) + "  "
         text = in_keywords(option.help)
         lines = textwrap.fill(text, 100, initial_indent=lead, subsequent_indent=" " * 36)
