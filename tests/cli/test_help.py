@@ -8,7 +8,10 @@ import subprocess
 import pytest
 from program import BUILD, ROOT, kbo
 
-COMMANDS = "check explore run sample resume inspect plot study merge list train sgd-trap".split()
+COMMANDS = [
+    *("check", "explore", "run", "sample", "resume", "inspect", "plot"),
+    *("study", "merge", "list", "train", "sgd-trap"),
+]
 SCRIPT = ROOT / "src/cli/completion.sh"
 
 
