@@ -7,7 +7,7 @@ source "$(dirname "${BASH_SOURCE[0]}")/../jobs/setup.sh"
 
 install_packages "${BUILD_PACKAGES[@]}" libgtest-dev libgmock-dev librandom123-dev python3-pytest \
   gfortran strace git file dpkg-dev dataset-fashion-mnist slurmctld slurmd slurm-client munge \
-  ngspice
+  ngspice zsh
 
 # Puts programs of conda-forge into a folder. Without them, the tests that run them are skipped.
 install_programs() {

@@ -82,6 +82,13 @@ def test_completion_lies_where_bash_looks_for_it(prefix):
     assert "kbo --complete" in call("bash", "-c", 'source "$0" && complete -p kbo', script)
 
 
+def test_recipes_have_the_version_of_the_program(prefix):
+    version = call(prefix / "bin/kbo", "--version").split()[1]
+
+    assert f"  version: {version}\n" in (ROOT / "jobs/conda/recipe.yaml").read_text()
+    assert f'version("{version}"' in next(ROOT.glob("jobs/spack_repo/**/package.py")).read_text()
+
+
 def test_library_holds_no_eigen_code(prefix):
     # It could stand in for a caller's, which may align its vectors differently.
     symbols = call("nm", "--demangle", next(prefix.rglob("libkbo.so")))

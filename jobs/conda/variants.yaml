@@ -1,0 +1,3 @@
+mpi: [openmpi, mpich, nompi]
+c_stdlib: [sysroot]
+c_stdlib_version: ["2.28"]

@@ -1,0 +1,3 @@
+repo:
+  namespace: kbo
+  api: v2.0
