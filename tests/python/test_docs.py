@@ -8,7 +8,8 @@ import numpy as np
 import pytest
 from program import ROOT
 
-PAGES = "".join((ROOT / name).read_text() for name in ("README.md", "docs/python.md"))
+NAMES = ("README.md", "docs/python.md", "docs/from-scipy.md")
+PAGES = "".join((ROOT / name).read_text() for name in NAMES)
 DOCUMENTED = [kbo, *(getattr(kbo, name) for name in kbo.__all__ if name != "has_mpi")]
 
 
