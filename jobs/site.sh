@@ -8,8 +8,9 @@ source "$(dirname "${BASH_SOURCE[0]}")/setup.sh"
 install_packages python3-venv libjs-katex fonts-katex
 tools=$KBO_BUILD_DIR/site-tools
 [[ -x $tools/bin/pip ]] || /usr/bin/python3 -m venv "$tools"
-"$tools/bin/pip" install --quiet mkdocs==1.6.1 mkdocs-material==9.8.1 pymdown-extensions==14.1
+"$tools/bin/pip" install --quiet mkdocs==1.6.1 mkdocs-material==9.8.1 pymdown-extensions==12.3
 
+export NO_MKDOCS_2_WARNING=1
 config=(--config-file "$KBO_SOURCE/jobs/site/mkdocs.yml")
 if [[ ${1:-} == serve ]]; then
   exec "$tools/bin/mkdocs" serve "${config[@]}"

@@ -30,3 +30,8 @@ def on_files(files: Files, config: MkDocsConfig) -> Files:
 def on_page_markdown(markdown: str, **_: object) -> str:
     # As text, a browser shows the file and does not download it.
     return OUTSIDE_LINK.sub(r"](source/\1.txt", markdown)
+
+
+def on_page_content(html: str, **_: object) -> str:
+    # In a table, GitHub needs a backslash before a bar even within code, and MkDocs would show it.
+    return re.sub(r"<code>[^<]*</code>", lambda code: code[0].replace("\\|", "|"), html)

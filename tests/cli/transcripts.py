@@ -19,11 +19,11 @@ from program import BUILD, ROOT
 BLOCK = re.compile(r"```console\n(.*?)```", re.S)
 COMMAND = re.compile(r"^\$ ((?:.*\\\n)*.*)\n((?:(?!\$ ).*\n)*)", re.M)
 # Times, and the names of fresh folders, differ from launch to launch.
-VARYING = re.compile(r"^((?:run time|time|folder)  ).*")
+VARYING = re.compile(r"^((?:run time|time|folder)  |.* runs in ).*")
 
 
 def shape(line):
-    """A line as it is compared: the width of a column may depend on a time."""
+    """A line as it is compared."""
     return " ".join(VARYING.sub(r"\1", line).split())
 
 
