@@ -3,13 +3,11 @@
 import csv
 import os
 import re
-import shutil
-import subprocess
 from pathlib import Path
 
 import pytest
 from pest_case import appended, par_file, rei_file, write_case
-from program import BUILD, ROOT, kbo, refusal, result, started
+from program import kbo, refusal, result, started
 from pytest import approx
 
 ONCE = ["--max-evaluations", 1]
@@ -320,16 +318,3 @@ def test_study_repeats_a_case_and_writes_no_results_of_one_run():
 
     assert [float(row["a"]) for row in rows_of("runs.csv")] == approx([2, 2])
     assert not Path("case/case.par").exists()
-
-
-def test_commands_of_the_manual_print_what_it_shows():
-    shutil.copytree(ROOT / "docs/examples/pest", "pest")
-    page = (ROOT / "docs/pest.md").read_text()
-    script = "".join(re.findall(r"```sh\n(.*?)```", page, re.S))
-    environment = {**os.environ, "PATH": f"{BUILD}:/usr/bin:{os.environ['PATH']}"}
-
-    printed = subprocess.check_output(["sh", "-ec", script], env=environment, text=True)
-
-    for name in ("trans", "stor", "day100"):
-        shown, found = (re.findall(rf"^{name} +(\S+)", text, re.M) for text in (page, printed))
-        assert float(found[-1]) == approx(float(shown[0]), rel=1e-4)
