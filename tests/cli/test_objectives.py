@@ -114,6 +114,16 @@ def test_front_can_be_inspected_during_a_run():
         )
 
 
+def test_a_paused_run_shows_the_front_that_it_printed():
+    model = "while read -r x; do sleep 0.01; echo $x; done"
+    job = ["--command", model, "--returns", "y", "--objectives", "y, max y^2", "--var", "x=1:2"]
+    paused = kbo("run", *job, "--time-limit", 0.5, "--checkpoint", "c.h5", "--json", status=None)
+
+    shown = json.loads(kbo("inspect", "c.h5", "--json").stdout)
+
+    assert shown["front_size"] == json.loads(paused.stdout)["front_size"] > 0
+
+
 def test_a_study_compares_settings_at_one_reference_point():
     answer = result("study", *SPHERES, "--sweep", "max-evaluations=12,200", "--runs", 3)
 

@@ -5,6 +5,7 @@
 
 #include "api/run/earlier_formats.hpp"
 #include "api/run/run_spec.hpp"
+#include "engine/evaluation_table.hpp"
 #include "engine/ledger.hpp"
 #include "engine/loop.hpp"
 #include "methods/methods.hpp"
@@ -121,7 +122,8 @@ void add_standing_front(const FileReader& file, const RunSpec& spec, Outcome& st
                     .values = point.view(),
                     .energies = &energy,
                     .outputs = outputs.view()};
-  records_beyond(fields, file).for_each_piece([&](const Records& records) {
+  // The stored front may be many steps old. Learning a point twice does not change it.
+  evaluations_of_run(file).for_each_piece([&](const Records& records) {
     for (std::size_t i = 0; i < records.size(); ++i) {
       if (records.row(i)[Records::status] != 0.0 || records.row(i)[Records::violation] != 0.0)
         continue;

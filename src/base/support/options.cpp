@@ -217,7 +217,9 @@ void Options::mention(Option option) {
 
 Texts Options::names() const {
   Texts result;
-  for (const Option& option : options_) result.push_back(option.name);
+  for (const Option& option : options_) {
+    if (!option.help.empty()) result.push_back(option.name);
+  }
   return result;
 }
 

@@ -86,6 +86,7 @@ class Options {
   void mention(Option option);
 
   [[nodiscard]] const std::vector<Option>& all() const { return options_; }
+  /// Without those that have no help, which are not for users.
   [[nodiscard]] std::vector<std::string> names() const;
   /// Null if there is no such option.
   [[nodiscard]] const Option* find(std::string_view name) const;
