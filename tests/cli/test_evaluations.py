@@ -239,3 +239,15 @@ def test_column_that_may_be_another_variable_gets_a_warning():
     Path("old.csv").write_text("a,b,value\n1,2,-3\n")
     job = ["run", "--expression", "a", "--var", "a=0:2", "--max-evaluations", 1]
     assert "'b'" in warnings_of(result(*job, "--known", "old.csv"))["known-columns"]
+
+
+def test_lone_output_is_known_although_the_value_was_a_formula_of_it():
+    job = ["run", "--command", "echo", "--command-mode", "once", "--var", "a=1:2"]
+    job += ["--log-likelihood", "-10 * value", "--max-evaluations"]
+    first = result(*job, 10, "--csv", "first.csv")
+
+    second = result(*job, 1, "--known", "first.csv")
+
+    assert all(row["value_output"] == row["a"] for row in rows_of("first.csv"))
+    assert 10 <= second["best_value"] <= first["best_value"]
+    assert second["warnings"] == []

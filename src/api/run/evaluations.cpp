@@ -4,12 +4,28 @@
 
 #include <algorithm>
 #include <array>
+#include <cmath>
 
 #include "engine/budget.hpp"
 #include "problem/problem.hpp"
 #include "storage/csv_writer.hpp"
 
 namespace kbo {
+namespace {
+
+/// Whether the value cannot stand for a lone output, since it is a formula's, such as a likelihood.
+bool value_hides_output(const EvaluationTable& table) {
+  bool differs = false;
+  table.for_each_piece([&](const Records& records) {
+    for (std::size_t i = 0; i < records.size(); ++i) {
+      const double output = records.outputs(i)[0];
+      differs = differs || (std::isfinite(output) && output != records.row(i)[Records::value]);
+    }
+  });
+  return differs;
+}
+
+}  // namespace
 
 bool is_standard_column(std::string_view name) {
   return name == "evaluation" || name == "value" || name == "status" || name == "seconds";
@@ -36,7 +52,10 @@ std::vector<std::string> problem_columns(const Problem& problem, const Records& 
 void write_evaluations_csv(const std::string& path, const EvaluationTable& table,
                            const Problem& problem) {
   constexpr std::array kStatuses = {"ok", "failed", "timeout"};
-  const std::vector<std::string> names = problem_columns(problem, table.shape());
+  std::vector<std::string> names = problem_columns(problem, table.shape());
+  if (names.size() == table.shape().dim() && value_hides_output(table)) {
+    names.emplace_back(kLoneOutputColumn);
+  }
   const std::size_t outputs = names.size() - table.shape().dim();
   write_csv_file(path, [&](CsvWriter& csv) {
     csv.text("evaluation");

@@ -18,6 +18,9 @@ inline constexpr std::string_view kHdf5Signature = "\x89HDF";
 inline constexpr std::string_view kHasNoEvaluations =
     "holds no evaluations; a run keeps those of a slow objective, or all with --csv";
 
+/// The column of a model's only output, if that has no name and differs from the value.
+inline constexpr std::string_view kLoneOutputColumn = "value_output";
+
 /// Whether a CSV file has a column of this name whatever the problem.
 bool is_standard_column(std::string_view name);
 

@@ -93,15 +93,21 @@ bool read_from_run(const std::string& path, const FileReader& file, const Proble
 /// Returns the columns that mean nothing to this run.
 std::vector<std::string> read_from_table(const std::string& path, const Problem& problem,
                                          Records& known) {
-  const std::vector<std::string> names = columns_of(problem, known);
+  std::vector<std::string> names = columns_of(problem, known);
   std::vector<bool> words(names.size());
   for (std::size_t k = 0; k < known.dim(); ++k) words[k] = has_words(problem, k);
-  std::vector<std::string> others = read_named_rows(path, names, words, [&](const NamedRow& row) {
+  const auto add = [&](const NamedRow& row) {
     const std::span<double> to = known.add().subspan(Records::kColumns);
     for (std::size_t k = 0; k < names.size(); ++k) {
       to[k] = words[k] ? place_of(problem.variables[k], row.texts[k]) : row.numbers[k];
     }
-  });
+  };
+  std::vector<std::string> others = read_named_rows(path, names, words, add);
+  if (names.back() == "value" && std::ranges::count(others, kLoneOutputColumn) > 0) {
+    names.back() = kLoneOutputColumn;
+    known = Records(known.dim(), known.outputs());
+    others = read_named_rows(path, names, words, add);
+  }
   if (known.size() == 0) refuse_known(path, "has no rows below its header");
   std::erase_if(others, [](const std::string& name) {
     return name.empty() || is_standard_column(lower_case(name));
