@@ -28,6 +28,7 @@ JOBS = [
     f"explore {FORMULA} --design morris",
     f"sample {FIT} --errors 0.1 --max-evaluations 1e5 --samples 100",
     f"sample {FIT} --errors 0.1 --method smoother",
+    "sample --log-likelihood 'w == oak' --var w=oak,ash",
     f"check {MODEL} --constraint 'p <= 3'",
     f"check {BOX} --command false",
     f"check {BOX} --expression a",

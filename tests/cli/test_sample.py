@@ -228,3 +228,15 @@ def test_a_posterior_that_does_not_exist_is_warned_of():
     answer = result("sample", "--log-likelihood", "-a^2 + 0 * b", "--guess", "a=1,b=1")
 
     assert "draws of b" in answer["warnings"][-1]["text"]
+
+
+@pytest.mark.parametrize("method", ["auto", "smc"])
+def test_words_get_shares_and_a_small_discrete_space_hides_no_mode(method):
+    job = ["--log-likelihood", "(w == oak ? log(3) : 0) - (n - 2)^2 / 2", "--method", method]
+
+    answer = result("sample", *job, "--var", "w=ash,oak,elm", "--var", "n=0:5:int")
+
+    shares = {word: row["share"] for word, row in answer["word_shares"].items()}
+    assert shares == pytest.approx({"w=ash": 0.2, "w=oak": 0.6, "w=elm": 0.2}, abs=0.05)
+    assert answer["posterior"]["w"]["mean"] is None
+    assert answer["warnings"] == []

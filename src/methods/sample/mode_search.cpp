@@ -286,6 +286,9 @@ Mixture ModeSearch::modes(bool with_outposts) const {
 
 /// By Good and Turing's rule, what was seen just once tells how much was not seen at all.
 std::optional<Warning> ModeSearch::warning() const {
+  // The scattered points have been all over a small discrete space.
+  const std::optional<std::int64_t>& size = posterior_->setup().problem->space.size;
+  if (size && *size <= static_cast<std::int64_t>(starts_.rows() / 4)) return std::nullopt;
   const Mixture weighed = modes(false);
   double lone = 0.0;
   for (std::size_t m = 0; m < visits_.size(); ++m)

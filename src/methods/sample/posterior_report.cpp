@@ -28,6 +28,15 @@ Matrix deviations_of(const Posterior& posterior, const DrawSet& draws, Draws& ra
   return deviations;
 }
 
+/// The probability of each of so many words, from the draws' places in the list.
+Vector shares_of(ConstRow places, ConstRow weights, std::size_t words) {
+  Vector shares(words, 0.0);
+  for (std::size_t i = 0; i < places.size(); ++i)
+    shares[static_cast<std::size_t>(places[i])] += weights.empty() ? 1.0 : weights[i];
+  scale(shares, 1 / std::accumulate(shares.begin(), shares.end(), 0.0));
+  return shares;
+}
+
 void add_rows(std::vector<ReportEntry>& columns, std::string name, const Matrix& all,
               const std::vector<std::size_t>& rows, FigureStyle style) {
   if (style.width == 0) return;
@@ -137,8 +146,22 @@ void report_posterior(const Posterior& posterior, const SampleResult& result, Ou
   const Matrix deviations = deviations_of(posterior, draws, random);
   std::vector<std::string> names = posterior.likelihood().deviation_names();
   SummaryTable table(false);
-  for (const std::size_t k : free_variables(problem))
-    table.add(variable_name(problem.variables, k), values.column(k), result.weights);
+  std::vector<std::string> words;
+  Vector shares;
+  for (const std::size_t k : free_variables(problem)) {
+    const std::string name = variable_name(problem.variables, k);
+    if (problem.variables.empty() || problem.variables[k].words.empty()) {
+      table.add(name, values.column(k), result.weights);
+      continue;
+    }
+    // Words have no order, and so no mean or quantiles.
+    table.add(name, Vector{kNoFigure});
+    for (const std::string& word : problem.variables[k].words)
+      words.push_back(fmt::format("{}={}", name, word));
+    std::ranges::copy(
+        shares_of(values.column(k), result.weights, problem.variables[k].words.size()),
+        std::back_inserter(shares));
+  }
   for (std::size_t s = 0; s < names.size(); ++s) {
     while (std::ranges::count(problem.variables, names[s], &Variable::name) +
                std::ranges::count(problem.output_names, names[s]) >
@@ -149,6 +172,10 @@ void report_posterior(const Posterior& posterior, const SampleResult& result, Ou
   for (std::size_t j = 0; j < problem.output_names.size(); ++j)
     table.add(problem.output_names[j], draws.records.column(j), result.weights);
   table.write(report, "posterior", {.label = "posterior"});
+  if (!words.empty()) {
+    report.table("word_shares", {{"share", shares, {.format = "{:.3f}"}}},
+                 {.label = "word", .index = FigureIndex::own_names, .own_names = words});
+  }
   report_predictions(posterior, result, report);
 
   std::vector<std::size_t> rows(draws.size());
