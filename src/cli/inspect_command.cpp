@@ -20,6 +20,9 @@ namespace {
 /// A run from these settings must not collide with the files of the stored one.
 bool repeats_the_job(const Option& option) {
   if (option.name == "simd") return option.values().at(0) == "portable";
+  // Other options, such as a template, override these two defaults.
+  if (option.name == "command-mode") return option.values().at(0) != "stream";
+  if (option.name == "isolate") return option.values().at(0) != "false";
   return option.role != Role::incidental && !option.name.starts_with("trajectory-");
 }
 

@@ -134,8 +134,24 @@ std::vector<double> errors_in(const Report& report, FigureIndex index) {
   return {};
 }
 
-/// A figure's line, or a line for each item of a list.
-void add_labelled(TextRows& rows, const ReportEntry& entry, const ResultNames& names) {
+/// 1 if an exploration's summary begins with a value that is only one of the outputs again, and
+/// otherwise 0.
+std::size_t first_shown(const ReportEntry& entry, const Report& report) {
+  const ReportEntry* summary = report.find("summary");
+  if (summary == nullptr || entry.style.own_names != summary->style.own_names) return 0;
+  for (std::size_t row = 1; row < summary->rows(); ++row) {
+    const auto repeats = [row](const ReportEntry& column) {
+      return column.numbers[row] == column.numbers[0];
+    };
+    if (entry.style.own_names[0] == "value" && std::ranges::all_of(summary->columns, repeats))
+      return 1;
+  }
+  return 0;
+}
+
+/// A figure's line, or a line for each item of a list from `first` on.
+void add_labelled(TextRows& rows, const ReportEntry& entry, const ResultNames& names,
+                  std::size_t first) {
   std::string label = entry.style.label;
   if (entry.style.kind == FigureKind::flag && entry.has_names()) {
     std::vector<std::string> chosen;
@@ -145,14 +161,14 @@ void add_labelled(TextRows& rows, const ReportEntry& entry, const ResultNames& n
     if (!chosen.empty()) rows.push_back({label, listed(chosen)});
     return;
   }
-  for (std::size_t k = 0; k < entry.numbers.size(); ++k) {
+  for (std::size_t k = first; k < entry.numbers.size(); ++k) {
     if (!std::isfinite(entry.numbers[k])) continue;
     const std::string name = entry.has_names() ? " (" + entry.name_of(k, names) + ")" : "";
     rows.push_back({std::exchange(label, ""), number_text(entry, entry.numbers[k]) + name});
   }
 }
 
-std::string table_text(const ReportEntry& table, const ResultNames& names) {
+std::string table_text(const ReportEntry& table, const ResultNames& names, std::size_t first) {
   const auto is_coordinate = [](const TableField& field) {
     return field.column->style.kind == FigureKind::point;
   };
@@ -165,12 +181,20 @@ std::string table_text(const ReportEntry& table, const ResultNames& names) {
   };
   std::erase_if(fields,
                 [&](const TableField& field) { return is_interval(field) && field.place > 0; });
+  // An objective may be just a variable.
+  const std::vector<TableField> all = fields;
+  std::erase_if(fields, [&](const TableField& field) {
+    return is_coordinate(field) && std::ranges::any_of(all, [&](const TableField& other) {
+             return other.column->style.kind == FigureKind::objectives &&
+                    other.heading == field.heading;
+           });
+  });
   TextRows rows = {{table.has_names() ? table.style.label : "#"}};
   for (const TableField& field : fields)
     rows[0].push_back(is_interval(field) ? field.column->style.label : field.heading);
   const std::size_t shown =
       table.has_names() ? std::min(table.rows(), kMostRowsShown) : table.rows();
-  for (std::size_t row = 0; row < shown; ++row) {
+  for (std::size_t row = first; row < shown; ++row) {
     rows.push_back({table.name_of(row, names)});
     for (const TableField& field : fields) {
       const std::size_t k = field.place;
@@ -244,7 +268,7 @@ void add_named_values(TextRows& rows, const NamedValues& values) {
     if (style.kind == FigureKind::correlations) {
       add_strong_correlations(rows, entry, variables);
     } else if (!style.label.empty() && !style.is_remark && entry.form != EntryForm::table) {
-      add_labelled(rows, entry, values.names);
+      add_labelled(rows, entry, values.names, first_shown(entry, *values.report));
     }
   }
 }
@@ -269,7 +293,8 @@ void add_table_sizes(TextRows& rows, const Report& report) {
 std::string tables_text(const NamedValues& values) {
   std::string text;
   for (const ReportEntry& entry : values.report->entries) {
-    if (is_printed_table(entry) && entry.rows() > 0) text += "\n" + table_text(entry, values.names);
+    if (!is_printed_table(entry) || entry.rows() == 0) continue;
+    text += "\n" + table_text(entry, values.names, first_shown(entry, *values.report));
   }
   return text;
 }

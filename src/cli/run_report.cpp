@@ -117,8 +117,13 @@ TextRows run_summary(const Outcome& outcome, const Problem& problem, const Setti
          fmt::format("{:.3g} ({:.3g} with the box scaled to [-1, 1])", error->own, error->scaled)});
   }
   add_table_sizes(rows, outcome.report);
-  rows.push_back({"stopped", fmt::format("{}: {}", to_string(outcome.stop_reason),
-                                         explain(outcome.stop_reason, settings.question))});
+  std::string cause(explain(outcome.stop_reason, settings.question));
+  if (const std::int64_t left = settings.max_evaluations.value_or(0) - outcome.evaluations;
+      left > 0 && outcome.stop_reason == StopReason::max_evaluations) {
+    cause = fmt::format("all but {} of the budget was spent (a reserve, or too few for a step)",
+                        readable_count(left));
+  }
+  rows.push_back({"stopped", fmt::format("{}: {}", to_string(outcome.stop_reason), cause)});
   rows.push_back({"steps", readable_count(outcome.steps)});
   rows.push_back({"evaluations", readable_count(outcome.evaluations)});
   if (outcome.failed_evaluations > 0) {

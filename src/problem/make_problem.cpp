@@ -305,7 +305,8 @@ class Builder {
     const bool has_own_prior =
         problem_.pest && question == Question::sample && spec_->priors.empty();
     const bool is_fit = problem_.outputs.residuals > 0 || (problem_.pest && problem_.data);
-    if (is_fit || problem_.has_log_likelihood || question != Question::run) {
+    const bool takes_priors = is_fit || problem_.has_log_likelihood || question != Question::run;
+    if (takes_priors) {
       problem_.priors =
           place_priors(has_own_prior ? std::vector<std::string>{"*=normal"} : spec_->priors,
                        unknowns_, question != Question::explore);
@@ -327,7 +328,7 @@ class Builder {
           fmt::format("--{} goes with a fit; {}", option,
                       rows > 0 ? "leave out --maximize" : "give --data or --residuals"));
     }
-    if (spec_->priors.empty() || !problem_.priors.empty()) return;
+    if (spec_->priors.empty() || takes_priors) return;
     problem_.warnings.push_back(
         {"unused-prior", "priors are weighed against a fit's data, so this search ignores them"});
   }

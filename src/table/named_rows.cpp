@@ -4,6 +4,7 @@
 
 #include <algorithm>
 #include <limits>
+#include <utility>
 
 #include "support/numbers.hpp"
 #include "support/text.hpp"
@@ -61,6 +62,16 @@ std::vector<std::string> read_named_rows(const std::string& path,
   std::vector<WantedColumn> wanted(names.size());
   for (std::size_t k = 0; k < names.size(); ++k) wanted[k].name = names[k];
   const Header header = find_header(text, wanted, {path});
+  // Letter case does not matter in a header, but it does in the names.
+  std::vector<const std::string*> owners(header.names.size());
+  for (std::size_t k = 0; k < names.size(); ++k) {
+    const std::size_t place = header.places[k].value_or(owners.size());
+    if (place >= owners.size()) continue;
+    if (const std::string* other = std::exchange(owners[place], &names[k])) {
+      throw InputError(fmt::format("{} has one column for both {} and {}; give each its own", path,
+                                   in_quotes(*other), in_quotes(names[k])));
+    }
+  }
 
   // kbo writes decimal points, so commas must show themselves in some cell.
   bool has_commas = false;
@@ -77,10 +88,8 @@ std::vector<std::string> read_named_rows(const std::string& path,
     for (std::size_t k = 0; k < cells.size(); ++k) {
       const std::string_view cell = cells[k];
       named.numbers[k] = std::numeric_limits<double>::quiet_NaN();
-      if (has_words[k]) {
-        named.texts[k] = word_in(cell, text);
-        continue;
-      }
+      named.texts[k] = has_words[k] ? word_in(cell, text) : std::string(cell);
+      if (has_words[k]) continue;
       std::optional<double> number = has_commas ? std::nullopt : parse_real(cell);
       if (!number)
         number = has_commas ? read_numeral(cell).with_comma : read_numeral(cell).with_point;
@@ -96,7 +105,7 @@ std::vector<std::string> read_named_rows(const std::string& path,
 
   std::vector<std::string> others;
   for (std::size_t place = 0; place < header.names.size(); ++place) {
-    if (std::ranges::count(header.places, place) > 0) continue;
+    if (owners[place] != nullptr) continue;
     others.emplace_back(without_unit(header.names[place]));
   }
   return others;

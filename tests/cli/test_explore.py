@@ -157,6 +157,46 @@ def test_the_rows_of_a_table_are_run_as_they_are():
     assert "did you mean 'sobol'" in refusal("explore", *job, "--design", "sobel")
 
 
+@pytest.mark.parametrize(
+    ("table", "words"),
+    [
+        ("r,R,g\n1,1,2\n1,1,3\n", "case 2: g must be 2, at which it is fixed, got '3'"),
+        ("r,R\n1,9.5\n", "got '9.5'"),
+        ("r\n1\n", "one column for both 'r' and 'R'"),
+    ],
+)
+def test_a_table_that_cannot_be_run_as_it_is_is_refused(table, words):
+    job = ["--expression", "r + R + g", "--var", "r=0:9", "--var", "R=0:9", "--var", "g=2"]
+    Path("cases.csv").write_text(table)
+
+    assert words in refusal("explore", *job, "--design", "cases.csv")
+
+
+@pytest.mark.parametrize("objective", [[], ["--objective", "q"], ["--objective", "p + q"]])
+def test_the_value_is_printed_unless_it_repeats_an_output(objective):
+    job = ["explore", "--command", "echo", "--command-mode", "once", "--returns", "p,q", *objective]
+    job += ["--dim", 2, *SQUARE, "--max-evaluations", 20]
+
+    text = kbo(*job).stdout
+
+    assert text.count("value") == (3 if "p + q" in objective else 0)
+    assert list(result(*job)["summary"]) == ["value", "p", "q"]
+
+
+def test_a_prior_of_a_fixed_variable_does_not_count_as_ignored():
+    job = ["--expression", "a + g", "--var", "a=0:1", "--var", "g=2", "--prior", "g=normal(2, 1)"]
+
+    assert list(warnings_of(result("explore", *job))) == []
+    assert list(warnings_of(result("run", *job, "--max-evaluations", 9))) == ["unused-prior"]
+
+
+def test_a_budget_that_is_not_used_up_is_not_called_spent():
+    job = ["explore", *ISHIGAMI, "--design", "morris", "--max-evaluations"]
+
+    assert "the evaluation budget was spent" in kbo(*job, 20).stdout
+    assert "all but 3 of the budget" in kbo(*job, 23).stdout
+
+
 def test_its_evaluations_serve_a_search():
     explored = result("explore", *ISHIGAMI, "--max-evaluations", 100, "--csv", "e.csv")
 

@@ -178,3 +178,9 @@ def test_figure(formulas):
     kbo("plot", "f.h5", "-o", "f.svg")
 
     assert "hypervolume" in Path("f.svg").read_text()
+
+
+def test_an_objective_that_is_a_variable_has_one_column():
+    text = kbo("run", "--objectives", "n, 1 / n", "--var", "n=1:5:int").stdout
+
+    assert "on the front n 1 / n least n 1 1 least" in " ".join(text.split())

@@ -108,3 +108,15 @@ def test_resume_with_narrow_fields_gives_the_answer_of_an_unbroken_run():
 def test_field_that_cannot_work_is_refused_before_the_run(field, variable, words):
     assert words in refusal(*deck("title\n" + field), "--var", variable)
     assert list(Path().glob("kbo-*")) == []
+
+
+def test_inspect_shows_no_default_that_a_template_overrides():
+    Path("in.txt.tpl").write_text("{{a}}\n")
+    job = ["--command", "cat in.txt", "--template", "in.txt.tpl", "--var", "a=0:1"]
+    first = result("run", *job, "--max-evaluations", 3, "-o", "run.h5")
+
+    text = kbo("inspect", "run.h5").stdout
+    Path("again.ini").write_text(kbo("inspect", "run.h5", "--print-config").stdout)
+
+    assert "command-mode = stream" not in text and "isolate = false" not in text
+    assert result("run", "--config", "again.ini") == first

@@ -116,3 +116,10 @@ def test_mistakes_are_told_with_their_remedy():
         kbo.AskTell(bounds, objectives=["p", "q"])
     with pytest.raises(kbo.Error, match=r"kbo\.load"):
         kbo.explore(sum, bounds, max_evaluations=20).plot()
+
+
+def test_an_exploration_prints_no_value_that_repeats_an_output():
+    table = kbo.explore(lambda a: (a, 2 * a), {"a": (0, 1)}, returns=["p", "q"], max_evaluations=20)
+
+    assert "value" in table.summary
+    assert "value" not in repr(table) and "effect on p" in repr(table)

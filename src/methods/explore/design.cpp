@@ -128,12 +128,21 @@ Matrix table_points(const Setup& setup) {
                                  join(kDesignNames, ", "), quoted_path(path),
                                  suggestion(path, kDesignNames)));
   }
-  const std::vector<std::size_t> places = free_variables(problem);
+  std::vector<std::size_t> places;
   std::vector<std::string> names;
   std::vector<bool> has_words;
-  for (const std::size_t k : places) {
+  const auto want = [&](std::size_t k) {
+    places.push_back(k);
     names.push_back(variable_name(problem.variables, k));
     has_words.push_back(!problem.variables.empty() && !problem.variables[k].words.empty());
+  };
+  std::ranges::for_each(free_variables(problem), want);
+  // A fixed variable needs no column, but one that it has must agree.
+  for (const std::string& other : read_named_rows(path, names, has_words, [](const NamedRow&) {})) {
+    for (std::size_t k = 0; k < problem.box.dim(); ++k) {
+      if (other == variable_name(problem.variables, k) && std::ranges::count(places, k) == 0)
+        want(k);
+    }
   }
   Matrix points;
   Vector values = problem.box.lower;
@@ -145,9 +154,12 @@ Matrix table_points(const Setup& setup) {
       values[k] =
           has_words[i] ? variable.value_of(row.texts[i]).value_or(kNoFigure) : row.numbers[i];
       if (variable.allows(values[k])) continue;
+      const std::string legal =
+          variable.is_fixed()
+              ? value_text(problem.variables, k, variable.lower) + ", at which it is fixed"
+              : variable.legal_values();
       throw InputError(fmt::format("{}, case {}: {} must be {}, got {}", quoted_path(path),
-                                   points.rows() + 1, names[i], variable.legal_values(),
-                                   in_quotes(row.texts[i])));
+                                   points.rows() + 1, names[i], legal, in_quotes(row.texts[i])));
     }
     const std::optional<Vector> point = setup.map.point_of(values);
     if (!point) {

@@ -81,11 +81,13 @@ class SurveyWriter {
 
   /// Whether the text shows the response: it is among the first, and not just an output again.
   [[nodiscard]] bool is_shown(std::size_t response) const {
-    const auto equals_next = [&](std::size_t row) {
-      return !survey_->has_values(row) || survey_->responses[row][0] == survey_->responses[row][1];
-    };
-    const bool is_copy = response == 0 && responses_.size() > 1 &&
-                         std::ranges::all_of(survey_->fair_rows(), equals_next);
+    bool is_copy = false;
+    for (std::size_t r = 1; response == 0 && r < std::min(responses_.size(), kMostShown); ++r) {
+      is_copy = is_copy || std::ranges::all_of(survey_->fair_rows(), [&](std::size_t row) {
+                  return !survey_->has_values(row) ||
+                         survey_->responses[row][0] == survey_->responses[row][r];
+                });
+    }
     const std::size_t outputs = setup_->problem->output_names.size();
     const bool is_one_of_many = outputs > kMostShown && response > 0 && response <= outputs &&
                                 responses_.size() > outputs + 1;

@@ -129,13 +129,15 @@ class Result(dict[str, Any]):
         for rank, one in enumerate(self.get("minima", []), 1):
             place = _shown(one.get("parameters", one.x), 0)
             rows.append((f"minimum {rank}", f"{one.fun:.10g} at {place}"))
-        for output, effects in list(self.get("sensitivity", {}).items())[:_MOST_ROWS]:
+        for output, effects in _distinct(self.get("sensitivity", {}), self.get("summary", {})):
             ranked = {name: one.get("total", one.get("mu_star")) for name, one in effects.items()}
             rows.append((f"effect on {output}", _briefly(ranked)))
-        for name, figures in list(self.get("posterior", self.get("summary", {})).items())[
-            :_MOST_ROWS
-        ]:
-            rows.append((name, _briefly(figures)))
+        summary = self.get("summary", {})
+        for name, figures in _distinct(self.get("posterior", summary), summary):
+            if figures["mean"] is not None:
+                rows.append((name, _briefly(figures)))
+        if shares := self.get("word_shares"):
+            rows.append(("shares", _briefly({key: one["share"] for key, one in shares.items()})))
         rows += [("warning", in_keywords(one["text"])) for one in self.get("warnings", [])]
         width = max((len(key) for key, _ in rows), default=0)
         return "\n".join(f"{key:>{width}}: {_shown(value, width + 2)}" for key, value in rows)
@@ -147,6 +149,12 @@ def _shown(value: Any, indent: int) -> str:
     if isinstance(value, Mapping):
         return ", ".join(f"{key}={_shown(item, indent)}" for key, item in value.items())
     return f"{value:.10g}" if isinstance(value, float) else str(value)
+
+
+def _distinct(table: Mapping[str, Any], summary: Mapping[str, Any]) -> list[tuple[str, Any]]:
+    """The first rows, without an exploration's value if that is one of the outputs again."""
+    is_copy = list(summary.values()).count(summary.get("value")) > 1
+    return [row for row in table.items() if row[0] != "value" or not is_copy][:_MOST_ROWS]
 
 
 def _briefly(figures: Mapping[str, float | None]) -> str:
