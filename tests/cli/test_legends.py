@@ -33,6 +33,7 @@ def figure_of(paths, figure="auto"):
         (["run", *SMALL, "--dim", 2, "--trajectory-every", 10], 1, "swarm"),
         ([*STUDY, *SWEEPS], 1, "curves"),
         ([*STUDY, *SWEEPS], 1, "runs"),
+        (["explore", "--expression", "a + b", "--var", "a=0:1", "--var", "b=0:1"], 1, "indices"),
         (["train", "--particles", 8, "--epochs", 1], 2, "auto"),
     ],
 )
@@ -59,3 +60,13 @@ def test_a_run_is_drawn_against_its_evaluations():
     for axes in figure_of(["run.h5"]).axes:
         assert axes.get_xlabel() == "evaluations"
         assert list(axes.lines[0].get_xdata()) == evaluations
+
+
+def test_a_corner_plot_has_words_and_logarithmic_axes():
+    variables = ["--var", "w=oak,ash", "--var", "k=1e-3:1e3:log", "--var", "a=0:1"]
+    kbo("sample", "--log-likelihood", "0 * k * a * (w == oak)", *variables, "-o", "s.h5")
+
+    bottom = figure_of(["s.h5"]).axes[-3:]
+
+    assert [label.get_text() for label in bottom[0].get_xticklabels()] == ["oak", "ash"]
+    assert [axes.get_xscale() for axes in bottom] == ["linear", "log", "linear"]

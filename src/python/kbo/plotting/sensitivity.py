@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from .request import PlotError
-from .style import COLOURS, literal, new_figure, text_of, texts_of, variable_names
+from .style import COLOURS, literal, new_figure, text_of, texts_of, variable_names, words_of
 
 FIGURES = ("indices", "effects")
 MOST_VARIABLES = 20
@@ -20,6 +20,9 @@ MOST_POINTS = 2000
 def responses_of(result: h5py.Group) -> list[str]:
     """Those that the printed result shows."""
     names = texts_of(result["design/responses_names"])
+    value, *others = result["design/responses"][:MOST_POINTS].T
+    if any(np.array_equal(value, other, equal_nan=True) for other in others[:MOST_RESPONSES]):
+        names = names[1:]
     return ([name for name in names if f"main_effects/{name}" in result] or names)[:MOST_RESPONSES]
 
 
@@ -56,7 +59,7 @@ def draw_indices(result: h5py.Group, title: str) -> Figure:
         draw_ranking(axes, result, response)
     for axes in panels[len(responses) :]:
         axes.remove()
-    panels[0].legend(loc="lower right")
+    panels[0].legend(loc="lower left", bbox_to_anchor=(0, 1), ncol=2)
     return figure
 
 
@@ -84,8 +87,7 @@ def draw_effects(file: h5py.File, title: str) -> Figure:
                 axes.plot(levels, means, style, color=COLOURS[1], label="main effect")
             if "kinds" in problem and text_of(problem["kinds"][k]).startswith("log"):
                 axes.set_xscale("log")
-            if f"choices/{k}" in problem and problem[f"choices/{k}"].dtype.kind in "SO":
-                words = texts_of(problem[f"choices/{k}"])
+            if words := words_of(file, k):
                 axes.set_xticks(range(len(words)), [literal(word, 12) for word in words])
             axes.set_xlabel(literal(name, 24))
         panels[row * columns].set_ylabel(literal(response, 24))

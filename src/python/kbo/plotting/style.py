@@ -89,3 +89,9 @@ def variable_names(file: h5py.File) -> list[str]:
     if "names" in problem:
         return texts_of(problem["names"])
     return [f"x{k + 1}" for k in range(len(problem["lower"]))]
+
+
+def words_of(file: h5py.File, k: int) -> list[str]:
+    """Those of variable k; none if it is a number."""
+    choices = file.get(f"problem/choices/{k}")
+    return texts_of(choices) if choices is not None and choices.dtype.kind in "SO" else []
