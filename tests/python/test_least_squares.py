@@ -137,3 +137,9 @@ def test_start_outside_scipys_bounds_is_refused():
         kbo.least_squares(residuals, [3, 7], bounds=([0, 5], [1, 9]))
     fit = kbo.least_squares(residuals, [3, 7], bounds=[(0, 5), (1, 9)], max_nfev=100)
     assert fit.x == pytest.approx([3, 4])
+
+
+def test_the_message_owns_up_to_an_unused_reserve():
+    fit = kbo.least_squares(lambda b: b[0] * np.arange(4) - [0, 1, 3, 3], [1], max_evaluations=60)
+
+    assert f"The last {60 - fit.nfev} were a reserve" in fit.message

@@ -120,6 +120,9 @@ def solve(problem: Problem, callback: Any, resumes: bool, progress: Any) -> Resu
     result = result_of(read_report(report), "target" in problem.given, names) if report else None
     watch.raise_if_interrupted(result, path)
     assert result is not None
+    left = int(float(problem.given.get("max_evaluations") or 0)) - result.nfev
+    if left > 0 and result.message.endswith("budget was spent."):
+        result.message += f" The last {left} were a reserve, or too few for a step."
     if watch.cap is not None:
         watch.cap.judge(result)
     warn_of(result, failure, watch.warned if problem.is_root() else None)
