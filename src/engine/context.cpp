@@ -139,13 +139,16 @@ void Context::note_best(const Results& results, std::size_t lane) {
   results.points.read_point(lane, progress_.best_point.data());
 }
 
-void Context::wake_parents() {
-  // A parent may remove the child that it is woken for.
-  for (Context *child = this, *parent = parent_; parent != nullptr;) {
-    Context* const next = parent->parent_;
-    parent->latest_child_ = child;
-    if (const auto waiter = std::exchange(parent->waiter_, {})) waiter.resume();
-    child = std::exchange(parent, next);
+void Context::wake(std::coroutine_handle<> waiter) {
+  for (Context* child = this;;) {
+    // A method that is woken may end, and its contexts with it. Only one that waits for a child is
+    // sure to outlast that, so it is found first.
+    while (child->parent_ != nullptr && !child->parent_->waiter_) child = child->parent_;
+    Context* const parent = child->parent_;
+    if (waiter) waiter.resume();
+    if (parent == nullptr) return;
+    parent->latest_child_ = std::exchange(child, parent);
+    waiter = std::exchange(parent->waiter_, {});
   }
 }
 

@@ -106,8 +106,8 @@ class Context {
   void note(const PendingBatch& batch);
   void note_own(const Results& results, std::size_t best_lane);
   void note_best(const Results& results, std::size_t lane);
-  /// Gives each waiting method above this one its turn.
-  void wake_parents();
+  /// Resumes `waiter`, if any, and then each method above this one that waits for a child.
+  void wake(std::coroutine_handle<> waiter);
 
   Loop* loop_;
   const Setup* setup_;

@@ -146,16 +146,17 @@ void Loop::hear() {
   if (batch->first == probe_key_ && batch->need == Need::repeat) return judge_probe(*batch);
   batch->is_heard = true;
   Context* const context = batch->context;
-  if (context != nullptr) {
-    const bool wants_origin = recorder_.keeps_history;
-    if (is_searching()) {
-      recorder_.note(batch->results, setup(), wants_origin ? recommendation() : ConstRow());
-    }
-    context->note(*batch);
-    has_heard_child_ = context->is_child();
+  if (context == nullptr) {
+    if (batch->waiter) batch->waiter.resume();
+    return;
   }
-  if (batch->waiter) batch->waiter.resume();
-  if (context != nullptr) context->wake_parents();
+  const bool wants_origin = recorder_.keeps_history;
+  if (is_searching()) {
+    recorder_.note(batch->results, setup(), wants_origin ? recommendation() : ConstRow());
+  }
+  context->note(*batch);
+  has_heard_child_ = context->is_child();
+  context->wake(batch->waiter);
 }
 
 Agreement Loop::own_agreement(const LowestTwo& lowest) {

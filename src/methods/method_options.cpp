@@ -257,7 +257,8 @@ Settings with_defaults(Settings settings) {
 
 void check_consistency(const Settings& settings) {
   const bool is_sample = settings.question == Question::sample;
-  if (settings.method != Method::automatic && is_sample == entry_of(settings.method).has_swarm) {
+  if (settings.method != Method::automatic &&
+      is_sample != (entry_of(settings.method).question == Question::sample)) {
     throw InputError(
         fmt::format("method {} is for kbo {}; here, choose {}", entry_of(settings.method).name,
                     is_sample ? "run" : "sample",

@@ -24,10 +24,13 @@ std::unique_ptr<Algorithm> make_auto(Context& c) {
 
 std::span<const MethodEntry> methods() {
   static const std::vector<MethodEntry> kMethods = {
-      {"auto", 3, false, make_auto},         {"nanbu", 1, true, make_nanbu},
-      {"bird", 1, true, make_bird},          {"cbo", 1, true, make_relative},
-      {"smc", 1, false, make_smc},           {"cbs", 1, false, make_cbs},
-      {"smoother", 1, false, make_smoother},
+      {"auto", 3, false, make_auto},
+      {"nanbu", 1, true, make_nanbu},
+      {"bird", 1, true, make_bird},
+      {"cbo", 1, true, make_relative},
+      {"smc", 1, false, make_smc, Question::sample},
+      {"cbs", 1, false, make_cbs, Question::sample},
+      {"smoother", 1, false, make_smoother, Question::sample},
   };
   return kMethods;
 }

@@ -22,6 +22,8 @@ struct MethodEntry {
   bool has_swarm;
   /// It may take the context, or only its Setup. Both outlive the method.
   std::function<std::unique_ptr<Algorithm>(Context&)> make;
+  /// The command that it serves. `auto` serves all.
+  Question question = Question::run;
 };
 
 std::span<const MethodEntry> methods();

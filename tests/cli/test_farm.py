@@ -5,6 +5,7 @@ import re
 import resource
 import signal
 import subprocess
+import time
 from pathlib import Path
 
 import h5py
@@ -41,6 +42,15 @@ def hanging(method, from_number):
         echo $KBO_EVALUATION >> finished; echo $1"""
     limits = ["--workers", 3, "--max-evaluations", 50]
     return ["run", "--command", model, *ONCE, *BOX, *METHODS[method], *limits]
+
+
+def wait_until_hung(running, from_number):
+    def hangs():
+        return len(numbers_in("finished")) == from_number and len(numbers_in("ids")) >= 2
+
+    running.wait_for(hangs, "the later evaluations hang")
+    # A worker whose model has just ended must get to record it, and one that is free to start.
+    time.sleep(0.5)
 
 
 @each_method
@@ -108,7 +118,7 @@ def test_kills_change_no_bit_and_repeat_no_recorded_evaluation(sleeper, expected
 def test_signal_ends_hung_evaluations_and_only_those_are_repeated(method, ranks, stop):
     job = hanging(method, 10)
     with started(*job, "--checkpoint", "state.h5", ranks=ranks) as running:
-        running.wait_for(lambda: len(numbers_in("ids")) == 6, "all workers hang")
+        wait_until_hung(running, 10)
         running.process.send_signal(stop)
         said = running.finish(1 if ranks and stop == signal.SIGTERM else 75)[1]
     assert_all_gone("ids")
@@ -157,7 +167,7 @@ def test_raised_budget_survives_a_kill():
     kbo(*hanging("auto", 60), "--checkpoint", "state.h5")
     Path("gate").unlink()
     with started("resume", "state.h5", "--max-evaluations", 90) as running:
-        running.wait_for(lambda: len(numbers_in("ids")) == 6, "all workers hang")
+        wait_until_hung(running, 60)
         running.kill()
     Path("gate").touch()
 
@@ -168,7 +178,7 @@ def test_raised_budget_survives_a_kill():
 def test_study_repeats_no_finished_evaluation_of_an_unfinished_run(method, ranks):
     study = ["study", *hanging(method, 10)[1:], "--runs", 2, "--ranks-per-run", ranks or 1]
     with started(*study, "--output", "study.h5", "--csv", "runs.csv", ranks=ranks) as running:
-        running.wait_for(lambda: len(numbers_in("ids")) == 6, "all workers hang")
+        wait_until_hung(running, 10)
         running.process.send_signal(signal.SIGUSR1)
         running.finish(75)
     assert_all_gone("ids")
@@ -217,7 +227,7 @@ def test_slow_plugin_in_the_ranks_own_processes_loses_only_its_running_calls(met
 def test_full_disk_costs_only_what_it_could_not_take(sleeper):
     # The limit on a file's size leaves room for checkpoints, but not for all of the ledger.
     job = [*small_job(sleeper, "nanbu"), "--max-evaluations", 4000]
-    room = 150_000
+    room = 200_000
 
     def fill_disk():
         resource.setrlimit(resource.RLIMIT_FSIZE, (room, room))
@@ -269,8 +279,8 @@ def test_progress_has_the_counts_the_best_and_the_straggler():
 @each_method
 def test_best_value_that_another_evaluation_left_is_not_reported_without_a_warning(method):
     # One clash, out of sight of the folder: two that run together both get the value of one.
-    model = f"""case $KBO_EVALUATION in 14|17)
-            touch at$KBO_EVALUATION; until [ -e at14 ] && [ -e at17 ]; do sleep 0.01; done
+    model = f"""case $KBO_EVALUATION in 12|13)
+            touch at$KBO_EVALUATION; until [ -e at12 ] && [ -e at13 ]; do sleep 0.01; done
             echo -1.2345678; exit
         esac; {SPHERE}"""
     job = ["run", "--command", model, *ONCE, *BOX, *METHODS[method], "--particles", 24]

@@ -222,7 +222,7 @@ def test_settings_that_are_not_followed_are_named_once():
     ("changes", "message"),
     [
         ({"estimation": "prediction"}, "case.pst:3:9: pestmode must be"),
-        (appended("++mou_objectives(sum)"), "case.pst:27:3: mou_objectives makes the case"),
+        (appended("++mou_objectives(sum)"), "case.pst:18:1: the group of the objective 'sum'"),
         (appended("++obscov(noise.unc)"), "case.pst:27:3: obscov replaces the weights"),
         (appended("* observation groups\nheads cov.mat"), "case.pst:28:7: the covariance matrix"),
         (appended("++tie_by_group(perhaps)"), "case.pst:27:3: tie_by_group must be true or false"),

@@ -35,7 +35,7 @@ TEST(Numbers, DurationsFollowSlurm) {
 class Config : public testing::Test {
  protected:
   Config() {
-    options.number("steps", steps, at_least(0), "");
+    options.number("steps", steps, at_least(0), "Steps.");
     options.list("lower", lower, Range(), "");
     options.text("title", "TEXT", title, "");
     options.flag("rotate", rotate, "");

@@ -215,10 +215,14 @@ TEST_F(ErrorBars, NoneAreGivenWhereTheyWouldMeanNothing) {
 
   EXPECT_THAT(assess({3, 2, 0, 0, 0, 0}).standard_errors, Each(IsNan()));
   EXPECT_THAT(said, HasSubstr("too-few-rows: the fit has more parameters than rows (6 to 5)"));
+}
 
+TEST_F(ErrorBars, ActiveConstraintCountsAsAnEquality) {
+  // The line is then 5 + b (x - 1), and the squares of x - 1 sum to 30.
   goal.inequalities = 1;
   carried = [](const Numbers& b) { return Numbers{b[0] + b[1] - 5}; };
-  EXPECT_THAT(assess({3, 2}).standard_errors, Each(IsNan()));
+  EXPECT_THAT(assess({3, 2}).standard_errors,
+              Each(testing::DoubleNear(std::sqrt(0.7 / 3 / 30), 1e-6)));
   EXPECT_THAT(said, HasSubstr("a constraint holds the best point"));
 }
 

@@ -37,13 +37,17 @@ Vector CostRange::reference_point() const {
 }
 
 bool ParetoArchive::admits(ConstRow costs) const {
-  if (strictest_ < size() && covers(guards_[strictest_], costs)) return false;
+  if (strictest_ < size() && covers(costs_[strictest_], costs)) return false;
+  bool is_guarded = false;
   for (std::size_t i = 0; i < size(); ++i) {
     if (!covers(guards_[i], costs)) continue;
+    is_guarded = true;
     strictest_ = i;
-    return false;
+    if (covers(costs_[i], costs)) return false;
   }
-  return true;
+  // No evaluation dominates a member, so none dominates a point that beats one.
+  for (std::size_t i = 0; is_guarded && i < size(); ++i) is_guarded = !covers(costs, costs_[i]);
+  return !is_guarded;
 }
 
 void ParetoArchive::insert(ConstRow costs, ConstRow details) {

@@ -11,6 +11,9 @@ namespace {
 constexpr double kFirstStepShare = 1e-3;
 constexpr double kOnlyStepShare = 1e-2;
 constexpr int kMostAxisRounds = 10;
+/// Rounded outputs can agree at two steps by chance, and then seem this many times as precise as
+/// they are. Such slopes get one more step, if there are evaluations to spare.
+constexpr double kChanceAgreement = 20;
 /// Each pass finds a valley's direction more exactly, and so allows a longer step along it.
 constexpr int kMostValleyPasses = 3;
 /// A valley is worth its own steps if the slope along it is at most this share of its axis's.
@@ -41,8 +44,13 @@ Task<bool> PreciseJacobian::measure(const Evaluate& evaluate, ConstRow lengths, 
     lines_.push_back({Vector(axes[i].begin(), axes[i].end())});
     keep(i, (*axes_)[i]);
   }
+  bool has_checked = false;
   for (int round = 0; round < kMostAxisRounds; ++round) {
     Steps steps = steps_along_axes(precision);
+    if (steps.empty() && !has_checked && allowance_ >= kUsualCost * std::ssize(x_)) {
+      steps = steps_along_axes(precision / kChanceAgreement);
+      has_checked = true;
+    }
     const bool took_any = co_await take(evaluate, *axes_, std::move(steps));
     if (!took_any) break;
     for (std::size_t i = 0; i < x_.size(); ++i) keep(i, (*axes_)[i]);
