@@ -36,7 +36,8 @@ def expected(sleeper, tmp_path_factory):
 
 def hanging(method, from_number):
     """Three workers, whose later evaluations hang, deaf to SIGTERM, until there is a gate."""
-    model = f"""if [ $KBO_EVALUATION -ge {from_number} ] && [ ! -e gate ]; then
+    model = f"""echo $KBO_EVALUATION >> begun
+        if [ $KBO_EVALUATION -ge {from_number} ] && [ ! -e gate ]; then
             trap '' TERM; sleep 999 & echo $$ $! >> ids; wait
         fi
         echo $KBO_EVALUATION >> finished; echo $1"""
@@ -44,9 +45,10 @@ def hanging(method, from_number):
     return ["run", "--command", model, *ONCE, *BOX, *METHODS[method], *limits]
 
 
-def wait_until_hung(running, from_number):
+def wait_until_hung(running):
     def hangs():
-        return len(numbers_in("finished")) == from_number and len(numbers_in("ids")) >= 2
+        hung = len(numbers_in("ids")) // 2
+        return 0 < hung == len(numbers_in("begun")) - len(numbers_in("finished"))
 
     running.wait_for(hangs, "the later evaluations hang")
     # A worker whose model has just ended must get to record it, and one that is free to start.
@@ -118,7 +120,7 @@ def test_kills_change_no_bit_and_repeat_no_recorded_evaluation(sleeper, expected
 def test_signal_ends_hung_evaluations_and_only_those_are_repeated(method, ranks, stop):
     job = hanging(method, 10)
     with started(*job, "--checkpoint", "state.h5", ranks=ranks) as running:
-        wait_until_hung(running, 10)
+        wait_until_hung(running)
         running.process.send_signal(stop)
         said = running.finish(1 if ranks and stop == signal.SIGTERM else 75)[1]
     assert_all_gone("ids")
@@ -167,7 +169,7 @@ def test_raised_budget_survives_a_kill():
     kbo(*hanging("auto", 60), "--checkpoint", "state.h5")
     Path("gate").unlink()
     with started("resume", "state.h5", "--max-evaluations", 90) as running:
-        wait_until_hung(running, 60)
+        wait_until_hung(running)
         running.kill()
     Path("gate").touch()
 
@@ -178,7 +180,7 @@ def test_raised_budget_survives_a_kill():
 def test_study_repeats_no_finished_evaluation_of_an_unfinished_run(method, ranks):
     study = ["study", *hanging(method, 10)[1:], "--runs", 2, "--ranks-per-run", ranks or 1]
     with started(*study, "--output", "study.h5", "--csv", "runs.csv", ranks=ranks) as running:
-        wait_until_hung(running, 10)
+        wait_until_hung(running)
         running.process.send_signal(signal.SIGUSR1)
         running.finish(75)
     assert_all_gone("ids")
@@ -279,8 +281,8 @@ def test_progress_has_the_counts_the_best_and_the_straggler():
 @each_method
 def test_best_value_that_another_evaluation_left_is_not_reported_without_a_warning(method):
     # One clash, out of sight of the folder: two that run together both get the value of one.
-    model = f"""case $KBO_EVALUATION in 12|13)
-            touch at$KBO_EVALUATION; until [ -e at12 ] && [ -e at13 ]; do sleep 0.01; done
+    model = f"""case $KBO_EVALUATION in 2|3)
+            touch at$KBO_EVALUATION; until [ -e at2 ] && [ -e at3 ]; do sleep 0.01; done
             echo -1.2345678; exit
         esac; {SPHERE}"""
     job = ["run", "--command", model, *ONCE, *BOX, *METHODS[method], "--particles", 24]

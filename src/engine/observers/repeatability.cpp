@@ -113,8 +113,9 @@ bool RepeatabilityWatch::doubts(std::span<const double> point) const {
     return steepest_ > 0.0 && slope > kJumpFactor * steepest_;
   };
   const auto is_steep = [this](double slope) { return slope > kSupportFactor * steepest_; };
+  // Noise makes nearly all near slopes steep, and a search along a cliff about half.
   if (std::ranges::any_of(near_slopes_, is_jump) &&
-      2 * std::ranges::count_if(near_slopes_, is_steep) > std::ssize(near_slopes_)) {
+      4 * std::ranges::count_if(near_slopes_, is_steep) > 3 * std::ssize(near_slopes_)) {
     return true;
   }
   if (!std::ranges::equal(point, best_.point) && !std::ranges::equal(point, twin_)) return false;
