@@ -62,6 +62,17 @@ Task<Results> Context::evaluate(ConstRow point, Need need) {
   return evaluate(std::move(batch), block, need);
 }
 
+Task<Results> Context::evaluate_most(Block points, double spared) {
+  const bool may_spare = is_child() && setup_->batch_size == 0 && loop_->hears_on_arrival();
+  if (!may_spare || spared == 0.0) return evaluate(points);
+  // The method may draw new points while some of these are under way.
+  BatchRef batch = loop_->evaluator().new_batch();
+  const Block copy = batch->hold_points(points.dim, points.count);
+  copy_lanes(points, 0, copy, 0, points.count);
+  batch->spared = spared;
+  return evaluate(std::move(batch), copy, Need::scores);
+}
+
 Task<Results> Context::evaluate(BatchRef batch, const Block& points, Need need) {
   batch->need = need;
   loop_->evaluator().prepare(*batch, points, setup_->map);
@@ -72,12 +83,14 @@ Task<Results> Context::evaluate(BatchRef batch, const Block& points, Need need) 
 
 Task<Results> Context::ask(BatchRef batch) {
   batch->context = this;
+  batch->asker = id_;
   for (Context* each = batch->is_piece ? parent_ : this; each != nullptr; each = each->parent_) {
     each->progress_.batches_asked += 1;
     each->progress_.points_asked += static_cast<std::int64_t>(batch->results.size());
   }
   loop_->ask(batch);
   co_await Hearing(*batch);
+  if (batch->early_results.late != nullptr) co_return std::exchange(batch->early_results, {});
   Results results = batch->results;
   results.owner = batch;
   co_return results;

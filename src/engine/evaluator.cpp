@@ -89,7 +89,7 @@ BatchRef Evaluator::new_batch() {
   batch.is_shared = true;
   batch.new_points = 0;
   batch.work.unfinished = 0;
-  batch.work.last_reply = 0;
+  batch.spared = 0.0;
   batch.work.is_finished.clear();
   return BatchRef(&batch);
 }
@@ -264,33 +264,6 @@ void Evaluator::score(PendingBatch& batch) const {
   } else {
     scorer_.score(batch.values, batch.outputs, batch.results, batch.violations);
   }
-}
-
-void Evaluator::favour_first_to_arrive() {
-  auto first = queue_.begin();
-  // Whatever ended before a resume comes before all replies of this launch.
-  std::optional<std::pair<std::int64_t, double>> earliest;
-  for (auto each = queue_.begin(); each != queue_.end(); ++each) {
-    const PendingBatch& batch = **each;
-    if (batch.work.unfinished > 0 || batch.is_cut) continue;
-    std::pair arrival(batch.work.last_reply, 0.0);
-    bool is_whole = true;
-    for (std::size_t lane = 0; lane < batch.sources.size(); ++lane) {
-      const ResultSource source = batch.sources[lane];
-      // The same point may be in an older batch that is still out.
-      const Key owner = source == ResultSource::cached ? cache_.key(batch.places[lane]) : -1;
-      is_whole &= owner < 0 || std::none_of(queue_.begin(), each, [&](const BatchRef& older) {
-                    return owner >= older->first && owner < older->key(older->values.count);
-                  });
-      const auto found =
-          source == ResultSource::replayed ? arrivals_.find(batch.key(lane)) : arrivals_.end();
-      if (found != arrivals_.end()) arrival.second = std::max(arrival.second, found->second);
-    }
-    if (!is_whole || (earliest && *earliest <= arrival)) continue;
-    earliest = arrival;
-    first = each;
-  }
-  std::rotate(queue_.begin(), first, first + 1);
 }
 
 BatchRef Evaluator::take_oldest() {

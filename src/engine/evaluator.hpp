@@ -4,6 +4,7 @@
 #include <deque>
 #include <span>
 #include <unordered_map>
+#include <utility>
 #include <vector>
 
 #include "engine/budget.hpp"
@@ -66,8 +67,11 @@ class Evaluator {
   [[nodiscard]] std::size_t batches_out() const { return queue_.size(); }
   [[nodiscard]] bool oldest_is_ready() const { return queue_.front()->work.unfinished == 0; }
   [[nodiscard]] bool oldest_is_cut() const { return queue_.front()->is_cut; }
-  /// For --order arrival: the batch that became ready first now counts as the oldest.
-  void favour_first_to_arrive();
+  /// For --order arrival: the batch that became ready first now counts as the oldest. But if some
+  /// batch had its quorum before that, it returns that one, and leaves the queue as it is.
+  PendingBatch* favour_first_to_arrive();
+  /// Scores a copy of the points that make up a batch's quorum, and marks the others as late.
+  Results score_quorum(PendingBatch& batch, const CoordinateMap& map);
   /// When a call from before a resume ended, so that a replay has the same order of arrival.
   void note_arrival(Key key, double time) { arrivals_[key] = time; }
   /// Scores and counts the oldest batch, as far as it is ready.
@@ -85,6 +89,14 @@ class Evaluator {
   void restart_tally(const Score& best, int rank) { tally_ = {.best = best, .best_rank = rank}; }
 
  private:
+  /// The number of a reply, and for a call from before a resume 0 and the time at which it ended.
+  using Arrival = std::pair<std::int64_t, double>;
+
+  // evaluator_arrival.cpp
+  [[nodiscard]] std::vector<Arrival> arrivals_of(const PendingBatch& batch) const;
+  [[nodiscard]] bool needs_older_batch(std::size_t place) const;
+
+  // evaluator.cpp
   bool charge(bool is_new_call);
   ResultSource choose_source(PendingBatch& batch, std::size_t lane);
   void pack_called(PendingBatch& batch) const;

@@ -90,7 +90,10 @@ bool Loop::hears_on_arrival() const {
 
 /// Returns false if the next batch is not ready.
 bool Loop::hear_next() {
-  if (hears_on_arrival()) evaluator_.favour_first_to_arrive();
+  if (PendingBatch* early = hears_on_arrival() ? evaluator_.favour_first_to_arrive() : nullptr) {
+    hear_quorum(*early);
+    return true;
+  }
   if (evaluator_.oldest_is_cut()) {
     is_searching() ? stop(StopReason::max_evaluations) : void(is_stopping_ = true);
     return true;
@@ -144,6 +147,7 @@ BatchRef Loop::take_oldest() {
 void Loop::hear() {
   const BatchRef batch = take_oldest();
   if (batch->first == probe_key_ && batch->need == Need::repeat) return judge_probe(*batch);
+  if (batch->is_heard) return hear_latecomers(*batch);
   batch->is_heard = true;
   Context* const context = batch->context;
   if (context != nullptr) {
@@ -156,6 +160,29 @@ void Loop::hear() {
   }
   if (batch->waiter) batch->waiter.resume();
   if (context != nullptr) context->wake_parents();
+}
+
+/// The method goes on, but the run's step comes only with the batch's last point.
+void Loop::hear_quorum(PendingBatch& batch) {
+  Context& context = *batch.context;
+  const Results results = evaluator_.score_quorum(batch, context.setup().map);
+  batch.is_heard = true;
+  context.note(*results.owner);
+  // The method may have ended by the time that the batch is counted.
+  batch.context = &parts_[current_].context;
+  if (batch.waiter) {
+    batch.early_results = results;
+    batch.waiter.resume();
+  }
+  context.wake_parents();
+}
+
+void Loop::hear_latecomers(const PendingBatch& batch) {
+  if (is_searching()) {
+    recorder_.note(batch.results, setup(), recorder_.keeps_history ? recommendation() : ConstRow());
+  }
+  batch.context->note_best(batch.results, batch.results.best_lane());
+  has_heard_child_ = true;
 }
 
 Agreement Loop::own_agreement(const LowestTwo& lowest) {

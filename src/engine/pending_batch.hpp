@@ -59,16 +59,24 @@ struct PendingBatch {
 
   /// The method whose progress it counts toward; null for a swarm's cell.
   Context* context = nullptr;
+  /// The id of the method that asked for it.
+  std::int64_t asker = 0;
   /// It is a piece of a larger batch, so only the methods above `context` take note of it.
   bool is_piece = false;
   bool is_heard = false;
   std::coroutine_handle<> waiter{};
+  /// The share of its evaluations that the method need not wait for.
+  double spared = 0.0;
+  /// What the method gets if it goes on without them. The batch is heard then, but stays in the
+  /// queue until it can be counted as a whole.
+  Results early_results{};
 
   // The rest is the evaluator's.
   Work work{};
   double* violations = nullptr;
   std::vector<EvaluationCache::Place> places{};
   std::vector<Key> called_keys{};
+  std::vector<std::uint8_t> late{};
   std::int64_t new_points = 0;
   AlignedVector<double> own_points{};
   AlignedVector<double> numbers{};

@@ -69,6 +69,9 @@ struct Results {
     return own.violation < kInfinity ? Status::screened : Status::failed;
   }
 
+  /// Whether the point was still under way; see Context::evaluate_most(). It then has no value.
+  [[nodiscard]] bool is_late(std::size_t lane) const { return late != nullptr && late[lane] != 0; }
+
   /// The first lane with the best score.
   [[nodiscard]] std::size_t best_lane() const {
     if (violations == nullptr) {
@@ -97,6 +100,8 @@ struct Results {
   Block misfits{};
   /// The objective's named outputs. It has no rows if the value is the only one.
   Block outputs{};
+  /// Null if no point is late.
+  const std::uint8_t* late = nullptr;
 
   BatchRef owner{};
 };

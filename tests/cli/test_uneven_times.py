@@ -1,8 +1,11 @@
 """--order arrival and --overdue, for evaluations whose run times differ."""
 
+import random
 import sys
 from pathlib import Path
 
+import h5py
+from farm import launch_and_kill, lines_in, sleeping
 from program import result
 
 MODEL = """
@@ -35,6 +38,30 @@ def test_arrival_order_resumes_without_repeating_an_evaluation():
 
     assert later["best_value"] <= first["best_value"] < 1e-6
     assert 800 < later["evaluations"] == len(calls()) <= 900
+
+
+def test_arrival_order_finds_the_same_late_points_again_after_kills(sleeper):
+    """A resume that took other points for late would ask for new ones under the old keys."""
+    workers, total = 40, 6000
+    problem = ["--command", sleeper, "--dim", 6, "--lower=-5", "--upper=5"]
+    arguments = ["run", *problem, "--workers", workers, "--order", "arrival"]
+    arguments += ["--max-evaluations", total, "--checkpoint", "c.h5", "--checkpoint-every", 7]
+    choice = random.Random(1)
+    kills = earlier_calls = 0
+    for _ in range(6):
+        kills += launch_and_kill(arguments, None, choice, total // 4)
+        earlier_calls += len(lines_in("calls"))
+        Path("calls").unlink(missing_ok=True)
+        if Path("c.h5").exists() or Path("c.h5.previous").exists():
+            arguments = ["resume", "c.h5"]
+
+    answer = result(*arguments, env=sleeping(0.001, 0.7, "calls"))
+
+    with h5py.File("c.h5") as file:
+        keys = file["evaluations/key"][...]
+    assert kills > 0
+    assert len(set(keys)) == len(keys) == answer["evaluations"]
+    assert 0 <= earlier_calls + len(lines_in("calls")) - len(keys) <= kills * workers
 
 
 def test_an_overdue_evaluation_is_started_again_and_changes_nothing():

@@ -32,8 +32,8 @@ struct Work {
   std::size_t unfinished = 0;
   /// By lane. Only executors that finish some lanes before others use it.
   std::vector<std::uint8_t> is_finished{};
-  /// A farm numbers its replies from 1. This is the latest of them for this work, or 0.
-  std::int64_t last_reply = 0;
+  /// By lane. A farm numbers its replies from 1; 0 stands for none yet.
+  std::vector<std::int64_t> replies{};
 };
 
 /// A sample of the evaluations, and their time: an integer, so that all ranks get one sum.

@@ -56,6 +56,7 @@ int Farm::rank_of(std::size_t slot) const {
 
 void Farm::submit(Work& work) {
   work.is_finished.assign(work.points.count, 0);
+  work.replies.assign(work.points.count, 0);
   for (std::size_t lane = 0; lane < work.points.count; ++lane) queue_.push_back({&work, lane});
 }
 
@@ -188,7 +189,7 @@ void Farm::take_reply(const FarmMessage& message, int sender) {
 
   // The ledger and the progress line cannot wait until the method hears of the point.
   const Score score = scorer_.score_one(point_, outputs);
-  work.last_reply = ++totals_.done;
+  work.replies[task.lane] = ++totals_.done;
   totals_.failed += has_failed ? 1 : 0;
   totals_.longest_seconds = std::max(totals_.longest_seconds, head.seconds);
   totals_.best = std::min(totals_.best, score);

@@ -5,7 +5,6 @@
 #include <string>
 
 #include "engine/budget.hpp"
-#include "engine/context.hpp"
 #include "engine/pending_batch.hpp"
 
 namespace kbo {
@@ -13,8 +12,8 @@ namespace kbo {
 void RivalWatch::note(const PendingBatch& batch) {
   constexpr std::int64_t kTypicalValuesPerDim = 4;
   if (batch.context == nullptr || batch.need == Need::repeat) return;
-  if (opener_ < 0) opener_ = batch.context->id();
-  const Key delay = batch.context->id() == opener_ ? 0 : kClosingKeys;
+  if (opener_ < 0) opener_ = batch.asker;
+  const Key delay = batch.asker == opener_ ? 0 : kClosingKeys;
   for (std::size_t lane = 0; lane < batch.results.size(); ++lane) {
     const Score score = batch.results.score(lane);
     if (!score.has_value() || !score.is_feasible()) continue;

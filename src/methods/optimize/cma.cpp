@@ -189,6 +189,10 @@ void Cma::update(const Results& results, std::span<const std::uint32_t> order,
   constexpr std::size_t kSquaredDimsPerSeparableGeneration = 8;
   constexpr std::size_t kUsualPopulation = 16;
 
+  if (order.size() != weights_.size()) {
+    weights_ = rank_weights(order.size());
+    set_rates();
+  }
   generation_ += 1;
   const bool is_flat = results.score(order[order.size() / 2]) == results.score(order[0]);
   // A failed evaluation attracts nothing.
@@ -224,6 +228,11 @@ void Cma::update(const Results& results, std::span<const std::uint32_t> order,
 Cma::Mass Cma::weigh(std::span<const std::uint32_t> order, std::size_t usable) {
   constexpr double kLeastSquaredLength = 1e-30;
   Mass mass;
+  if (order.size() < lambda_) {
+    for (auto* weights : {&mean_weights_, &width_weights_, &correlation_weights_}) {
+      std::ranges::fill(*weights, 0.0);
+    }
+  }
   for (std::size_t rank = 0; rank < order.size(); ++rank) {
     const std::size_t lane = order[rank];
     const double weight = weights_[rank];

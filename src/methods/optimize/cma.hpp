@@ -46,8 +46,8 @@ class Cma {
 
   /// Draws a generation into `points`, which has lambda lanes.
   void sample(const Stream& stream, const Block& points);
-  /// Learns from the latest sample, given its lanes from best to worst. The logarithm of the step
-  /// size grows by at least `least_growth`.
+  /// Learns from the latest sample, given some or all of its lanes from best to worst. The
+  /// logarithm of the step size grows by at least `least_growth`.
   void update(const Results& results, std::span<const std::uint32_t> order,
               double least_growth = -kInfinity);
 

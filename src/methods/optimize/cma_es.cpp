@@ -48,8 +48,8 @@ class CmaEs final : public Restart {
 
   Task<bool> step(Context& c) override {
     cma_.sample(c.random(Purpose::move_noise), points_.view());
-    const Results results = co_await c.evaluate(points_.view());
-    rank_lanes(results, order_);
+    const Results results = co_await c.evaluate_most(points_.view(), spared_share());
+    rank(results);
     cma_.update(results, order_);
     note_median(results.score(order_[order_.size() / 2]));
 
@@ -59,7 +59,7 @@ class CmaEs final : public Restart {
       for (std::int64_t i = 1; i <= count && !cma_.has_collapsed(); ++i) {
         cma_.sample(c.random(Purpose::move_noise, i), points_.view());
         const Results predicted = surrogate_->predict(points_.view());
-        rank_lanes(predicted, order_);
+        rank(predicted);
         cma_.update(predicted, order_);
       }
     }
@@ -100,6 +100,25 @@ class CmaEs final : public Restart {
   }
 
  private:
+  /// The share of a generation that it does not wait for. Only its last round has any such points.
+  [[nodiscard]] double spared_share() const {
+    constexpr std::int64_t kLargestSmallTeam = 64;
+    constexpr double kShareOfSmallTeam = 0.3;
+    constexpr double kShareOfLargeTeam = 0.5;
+    if (!spares_slow_points(setup())) return 0.0;
+    const double share = workers() <= kLargestSmallTeam ? kShareOfSmallTeam : kShareOfLargeTeam;
+    const double rounds = static_cast<double>(cma_.lambda()) / static_cast<double>(workers());
+    return share / std::max(1.0, rounds);
+  }
+
+  /// A late point says nothing, neither good nor bad.
+  void rank(const Results& results) {
+    order_.resize(results.size());
+    rank_lanes(results, order_);
+    if (results.late == nullptr) return;
+    std::erase_if(order_, [&](std::uint32_t lane) { return results.is_late(lane); });
+  }
+
   void note_median(Score median) {
     median_ = median;
     if (!(median < best_median_)) return;

@@ -160,8 +160,12 @@ bool Portfolio::has_room() const {
   if (out * static_cast<double>(board_.dim()) >= kMostCoordinatesOut) return false;
   if (least_used_team().restarts == 0) return true;
   // Under noise only the number of evaluations counts.
-  // A user who takes results as they arrive has said that the run times are uneven.
-  const bool lags_at_once = takes_turns() || board_.setup.settings.order == Order::arrival;
+  // A user who takes results as they arrive has said that the run times are uneven. But CMA-ES then
+  // keeps its own team busy, unless the local searches have most of the workers.
+  const Setup& setup = board_.setup;
+  const bool waits_for_slowest = !spares_slow_points(setup) || has_structure(setup);
+  const bool lags_at_once =
+      takes_turns() || (setup.settings.order == Order::arrival && waits_for_slowest);
   const double ramp =
       static_cast<double>(board_.rounds()) / kRoundsPerLag + (lags_at_once ? 1 : -1);
   const double lag = std::min(ramp, kLagPerDoubling * std::log2(count));

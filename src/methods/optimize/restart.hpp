@@ -126,6 +126,13 @@ inline bool has_structure(const Setup& setup) {
   return setup.goal.residuals > 0 || setup.goal.constraints() > 0;
 }
 
+/// Whether CMA-ES goes on without a generation's slowest points. That trades evaluations for time.
+inline bool spares_slow_points(const Setup& setup) {
+  const Settings& settings = setup.settings;
+  return settings.order == Order::arrival && setup.workers > 1 && !settings.noisy &&
+         !settings.particles;
+}
+
 /// The user's population if there is one. Otherwise the usual size, or `least`, doubled so often,
 /// and then fitted to the restart's workers.
 std::size_t population_size(const Launch& launch, std::int64_t doublings = 0,

@@ -32,7 +32,12 @@ std::vector<std::int64_t> form_teams(const Setup& setup) {
   constexpr std::int64_t kLeastSplit = 10;
   const std::int64_t smallest = smallest_team(setup.dim());
   const std::int64_t all = setup.workers;
-  if (setup.settings.particles || setup.settings.noisy || all < 2 * smallest) return {all};
+  if (setup.settings.particles || setup.settings.noisy) return {all};
+  if (all < 2 * smallest) {
+    // While a local search waits for its slowest point, a second team uses the same workers.
+    const bool is_doubled = spares_slow_points(setup) && !has_structure(setup);
+    return std::vector<std::int64_t>(is_doubled ? 2 : 1, all);
+  }
 
   const auto part = [](double share, std::int64_t count) {
     return static_cast<std::int64_t>(share * static_cast<double>(count));
