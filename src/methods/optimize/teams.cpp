@@ -33,11 +33,9 @@ std::vector<std::int64_t> form_teams(const Setup& setup) {
   const std::int64_t smallest = smallest_team(setup.dim());
   const std::int64_t all = setup.workers;
   if (setup.settings.particles || setup.settings.noisy) return {all};
-  if (all < 2 * smallest) {
-    // While a local search waits for its slowest point, a second team uses the same workers.
-    const bool is_doubled = spares_slow_points(setup) && !has_structure(setup);
-    return std::vector<std::int64_t>(is_doubled ? 2 : 1, all);
-  }
+  // While a local search waits for its slowest point, CMA-ES can use its workers.
+  const bool is_overbooked = spares_slow_points(setup) && !has_structure(setup);
+  if (all < 2 * smallest) return is_overbooked ? std::vector{all, all} : std::vector{all};
 
   const auto part = [](double share, std::int64_t count) {
     return static_cast<std::int64_t>(share * static_cast<double>(count));
@@ -51,6 +49,7 @@ std::vector<std::int64_t> form_teams(const Setup& setup) {
   const std::int64_t for_hessian = workers_for_hessian(setup.dim());
   if (smallest < for_hessian && for_hessian <= for_small_teams) form(for_hessian);
   while (all - left + smallest <= for_small_teams && left >= 2 * smallest) form(smallest);
+  if (is_overbooked) left += smallest;
 
   const auto largest =
       std::max(smallest, static_cast<std::int64_t>(largest_population(setup.dim())));
