@@ -31,19 +31,6 @@ double effective_number(const std::vector<double>& weights, double sign) {
 
 }  // namespace
 
-std::vector<double> rank_weights(std::size_t count) {
-  if (count < 2) return std::vector<double>(count, 1.0);
-  std::vector<double> weights;
-  double positive = 0.0;
-  double negative = 0.0;
-  for (std::size_t rank = 1; rank <= count; ++rank) {
-    weights.push_back(std::log(static_cast<double>(count + 1) / static_cast<double>(2 * rank)));
-    (weights.back() > 0.0 ? positive : negative) += std::abs(weights.back());
-  }
-  for (double& weight : weights) weight /= weight > 0.0 ? positive : negative;
-  return weights;
-}
-
 Cma::Cma(const Setup& setup, std::size_t lambda, const Extent& extent, CmaOptions options)
     : setup_(setup),
       options_(options),

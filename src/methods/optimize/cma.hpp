@@ -12,10 +12,6 @@
 
 namespace kbo {
 
-/// The weight of a point by its rank. The better half's weights are positive and add up to 1; those
-/// of the worse half add up to -1 (Hansen, "The CMA evolution strategy: a tutorial", 2016).
-std::vector<double> rank_weights(std::size_t count);
-
 /// The refinements of plain CMA-ES.
 struct CmaOptions {
   bool correlations = true;

@@ -86,6 +86,19 @@ void rank_lanes(const Results& results, std::span<std::uint32_t> order) {
   }
 }
 
+std::vector<double> rank_weights(std::size_t count) {
+  if (count < 2) return std::vector<double>(count, 1.0);
+  std::vector<double> weights;
+  double positive = 0.0;
+  double negative = 0.0;
+  for (std::size_t rank = 1; rank <= count; ++rank) {
+    weights.push_back(std::log(static_cast<double>(count + 1) / static_cast<double>(2 * rank)));
+    (weights.back() > 0.0 ? positive : negative) += std::abs(weights.back());
+  }
+  for (double& weight : weights) weight /= weight > 0.0 ? positive : negative;
+  return weights;
+}
+
 double shortfall(Score worse, Score better) {
   if (!(better < worse)) return 0.0;
   if (worse.is_feasible()) return worse.energy - better.energy;

@@ -6,6 +6,7 @@
 #include <cstdint>
 #include <span>
 #include <string_view>
+#include <vector>
 
 #include "engine/results.hpp"
 #include "engine/setup.hpp"
@@ -33,6 +34,10 @@ void place_in_grid(const Box& box, std::uint64_t number, std::span<double> point
 
 /// Fills `order` with the first order.size() lanes from best to worst. Ties keep their order.
 void rank_lanes(const Results& results, std::span<std::uint32_t> order);
+
+/// The weight of a point by its rank. The better half's weights are positive and add up to 1; those
+/// of the worse half add up to -1 (Hansen, "The CMA evolution strategy: a tutorial", 2016).
+std::vector<double> rank_weights(std::size_t count);
 
 /// By how much `worse` is worse: in energy if both are feasible, in violation if neither is, and
 /// otherwise infinitely. It is 0 if `worse` is not worse.
