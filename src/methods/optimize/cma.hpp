@@ -12,10 +12,6 @@
 
 namespace kbo {
 
-/// The weight of a point by its rank. The better half's weights are positive and add up to 1; those
-/// of the worse half add up to -1 (Hansen, "The CMA evolution strategy: a tutorial", 2016).
-std::vector<double> rank_weights(std::size_t count);
-
 /// The refinements of plain CMA-ES.
 struct CmaOptions {
   bool correlations = true;
@@ -46,8 +42,8 @@ class Cma {
 
   /// Draws a generation into `points`, which has lambda lanes.
   void sample(const Stream& stream, const Block& points);
-  /// Learns from the latest sample, given its lanes from best to worst. The logarithm of the step
-  /// size grows by at least `least_growth`.
+  /// Learns from the latest sample, given some or all of its lanes from best to worst. The
+  /// logarithm of the step size grows by at least `least_growth`.
   void update(const Results& results, std::span<const std::uint32_t> order,
               double least_growth = -kInfinity);
 
