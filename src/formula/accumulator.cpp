@@ -102,6 +102,7 @@ void AccumulatorCode::drop_unread_stores(const Program& program) {
   };
   note(program.result, true);
   std::vector<Step> kept;
+  // NOLINTNEXTLINE(modernize-loop-convert): clang-tidy 14 cannot compile libstdc++'s views.
   for (auto step = steps_.rbegin(); step != steps_.rend(); ++step) {
     if (step->action == Action::store) {
       if (!is_read[step->a.index]) continue;

@@ -188,8 +188,9 @@ Prior::Prior(std::size_t variable, bool is_logarithmic, Distribution distributio
     : variable_(variable),
       is_logarithmic_(is_logarithmic),
       distribution_(std::move(distribution)),
-      first_(std::nextafter(std::max(distribution_.lowest(), is_logarithmic ? 0.0 : -kInfinity),
-                            kInfinity)),
+      first_(std::nextafter(
+          is_logarithmic ? std::max(distribution_.lowest(), 0.0) : distribution_.lowest(),
+          kInfinity)),
       last_(std::nextafter(distribution_.highest(), -kInfinity)) {
   // A ternary search. A mode lies within a few widths of the mean.
   const double centre = std::clamp(distribution_.mean(), first_, last_);

@@ -24,7 +24,7 @@ double reach_of(const Variable& variable, double value) {
 
 std::int64_t Linearisation::reserve(const FitShape& shape, std::int64_t budget) {
   const std::int64_t slopes = shape.needs_slopes() ? shape.continuous() : 0;
-  const std::int64_t points = 1 + 2 * kReservedRounds * slopes;
+  const std::int64_t points = 1 + 2 * slopes * kReservedRounds;
   // Under noise, the best value takes up to a third as well.
   return shape.is_noisy ? std::min(budget / 4, kMostRepeats * points)
                         : std::min(budget / 3, points);

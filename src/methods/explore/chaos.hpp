@@ -36,6 +36,7 @@ struct ChaosFactor {
   std::uint32_t variable;
   std::uint32_t degree;
 
+  // NOLINTNEXTLINE(modernize-use-nullptr): the check takes the comparison with 0 for a pointer.
   auto operator<=>(const ChaosFactor&) const = default;
 };
 

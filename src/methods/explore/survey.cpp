@@ -73,9 +73,11 @@ void Survey::add(const Setup& setup, const Results& results) {
   const auto places = objectives != nullptr ? own_objectives(problem) : std::vector<std::size_t>();
   for (std::size_t lane = 0; lane < results.size(); ++lane) {
     Vector row;
-    if (objectives == nullptr)
+    if (objectives == nullptr) {
       row.push_back(results.energies[lane] * (setup.settings.maximize ? -1 : 1));
-    for (const std::size_t j : places) row.push_back(objectives->sign(j) * costs.row(j)[lane]);
+    } else {
+      for (const std::size_t j : places) row.push_back(objectives->sign(j) * costs.row(j)[lane]);
+    }
     for (std::size_t j = 0; j < problem.output_names.size(); ++j) {
       row.push_back(results.outputs.dim > 0 ? results.outputs.row(j)[lane] : row[0]);
     }

@@ -53,9 +53,8 @@ class ModelSearch {
       const Polyhedron region = linear_region(from, slopes);
       double taken = length / 8;
       for (int trial = 0; trial < (aim_.is_repair ? 1 : kTrials); ++trial) {
-        const double size = trial == 0 && region.limits.size() > 0
-                                ? 0.0
-                                : length * std::exp(draws_->normal() * 1.5);
+        const double size =
+            trial == 0 && !region.limits.empty() ? 0.0 : length * std::exp(draws_->normal() * 1.5);
         Vector point = moved(from, scaled(direction(slopes, from), size), region);
         const Score score = score_of(point);
         if (!(score < best_score)) continue;

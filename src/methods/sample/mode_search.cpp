@@ -265,6 +265,7 @@ Task<bool> ModeSearch::step(Context& parent) {
   std::ranges::stable_sort(summits, {}, [](const Summit& summit) { return -summit.level; });
   for (const Summit& summit : summits) co_await note(c, summit);
   std::vector<Task<>> fits;
+  fits.reserve(summits.size());
   for (const Summit& summit : summits) fits.push_back(add_outpost(c, summit));
   for (Task<>& each : fits) co_await each;
   spent_ = c.evaluations_made();

@@ -83,7 +83,7 @@ PreciseJacobian::Steps PreciseJacobian::steps_along_axes(double precision) const
     const auto depends_on_it = [&](std::size_t j) {
       const Resolution::Remainder& remainder = found.remainders[j];
       return 3 * std::abs(remainder.weights[i]) * lines_[i].error >
-             std::max(precision * remainder.norm, remainder.error / std::sqrt(j + 1.0));
+             std::max(precision * remainder.norm, remainder.error / std::sqrt(j + 1));
     };
     return (*axes_)[i].is_confirmed() && std::ranges::any_of(doubtful, depends_on_it);
   });

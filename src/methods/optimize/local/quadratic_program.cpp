@@ -57,7 +57,7 @@ void QuadraticProgram::lengthen(ConstRow factors) {
 }
 
 void QuadraticProgram::update_hessian(Secant secant, double least, bool may_soften) {
-  auto& [step, change] = secant;
+  auto [step, change] = std::move(secant);
   double bend = dot(step, change);
   // BFGS is quick to raise a curvature and slow to lower one, so all fall when one was too high:
   // Al-Baali, "Numerical experience with a class of self-scaling quasi-Newton algorithms" (1998).

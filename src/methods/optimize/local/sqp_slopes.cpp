@@ -132,7 +132,7 @@ Sqp::Seats Sqp::seats() const {
     ++seats.rows;
   const std::size_t size =
       seats.has_curvature ? CurvatureStencil::size(dim, seats.rows) : (failures_ > 0 ? 2 : 1) * dim;
-  if (workers > size) {
+  if (size > 0 && workers > size) {
     seats.stencils = std::clamp<std::size_t>((workers - std::min(workers, kFewestTrials)) / size, 1,
                                              kMostStencils);
   }
