@@ -171,11 +171,8 @@ void Loop::hear_quorum(PendingBatch& batch) {
   context.note(*results.owner);
   // The method may have ended by the time that the batch is counted.
   batch.context = &parts_[current_].context;
-  if (batch.waiter) {
-    batch.early_results = results;
-    batch.waiter.resume();
-  }
-  context.wake_parents();
+  if (batch.waiter) batch.early_results = results;
+  context.wake(batch.waiter);
 }
 
 void Loop::hear_latecomers(const PendingBatch& batch) {

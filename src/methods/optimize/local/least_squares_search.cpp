@@ -89,7 +89,10 @@ Task<Matrix> LeastSquaresSearch::measure_first_jacobian(Context& c) {
   const std::vector<Sample> samples = co_await evaluate(c, check);
   if (samples[0].has_failed()) co_return columns;
   const double missed = mismatch(columns, samples[0]);
-  if (is_step_given || missed < kCheckMismatch * norm(changes) / std::sqrt(count)) {
+  // Precise slopes cost many runs for each parameter. With many, they wait until rough ones stall.
+  constexpr double kManyParameters = 30;
+  if (is_step_given || count > kManyParameters ||
+      missed < kCheckMismatch * norm(changes) / std::sqrt(count)) {
     scales_.note_noise(missed / kMismatchPerNoise);
     co_return columns;
   }
