@@ -143,3 +143,19 @@ def test_the_message_owns_up_to_an_unused_reserve():
     fit = kbo.least_squares(lambda b: b[0] * np.arange(4) - [0, 1, 3, 3], [1], max_evaluations=60)
 
     assert f"The last {60 - fit.nfev} were a reserve" in fit.message
+
+
+def test_rough_fit_of_many_parameters_gains_before_it_refines_its_slopes():
+    rng = np.random.default_rng(1)
+    matrix, truth = rng.normal(size=(60, 40)), rng.uniform(1, 2, 40)
+    values = []
+
+    def residuals(x):
+        noise = np.random.default_rng(list(x.view(np.uint32))).normal(0, 1e-2, 60)
+        rows = matrix @ (x - truth) + noise
+        values.append(rows @ rows)
+        return rows
+
+    kbo.least_squares(residuals, np.ones(40), bounds=(0, 3), local=True, max_evaluations=1000)
+
+    assert min(values[:160]) < values[0] / 2

@@ -26,6 +26,7 @@ std::string cause_of_idling(const Settings& settings, std::int64_t slots, std::i
         planned == 1 ? "one evaluation" : fmt::format("{} evaluations", planned), slots,
         are_ranks ? "ranks" : "workers", are_ranks ? "ranks" : std::to_string(slots));
   }
+  if (!settings.particles) return "";
   const std::int64_t particles = *settings.particles;
   if (particles < slots) {
     return fmt::format("{} particles leave some of the {} workers idle; raise --particles",
