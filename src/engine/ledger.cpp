@@ -7,7 +7,6 @@
 #include <cstring>
 #include <filesystem>
 #include <fstream>
-#include <limits>
 #include <utility>
 
 #include "kbo/error.hpp"
@@ -15,6 +14,7 @@
 #include "problem/problem.hpp"
 #include "storage/checksum.hpp"
 #include "storage/format.hpp"
+#include "support/infinity.hpp"
 #include "support/text.hpp"
 
 namespace kbo {
@@ -100,17 +100,16 @@ void Ledger::note(const Block& points, const Block& outputs, std::size_t lane,
       how.score ? *how.score : scorer_->score_one(scratch_.point(0), scratch_.outputs(0));
   using Status = Records::Status;
   const Status failure = how.is_timeout ? Status::timeout : Status::failed;
-  constexpr double kNoValue = std::numeric_limits<double>::quiet_NaN();
 
   const std::span<double> row = scratch_.row(0);
   row[Records::status] = static_cast<double>(score.has_value() ? Status::ok : failure);
   row[Records::worker] = static_cast<double>(how.worker);
   row[Records::start] = plan_.earlier_seconds + std::max(0.0, clock_.seconds() - how.seconds);
   row[Records::seconds] = how.seconds;
-  row[Records::value] = score.has_value() ? scorer_->value_of(score.energy) : kNoValue;
+  row[Records::value] = score.has_value() ? scorer_->value_of(score.energy) : kNoFigure;
   row[Records::violation] = score.has_value()
                                 ? scorer_->missed_by(score, scratch_.point(0), scratch_.outputs(0))
-                                : kNoValue;
+                                : kNoFigure;
   append(scratch_);
 }
 

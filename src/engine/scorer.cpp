@@ -2,8 +2,9 @@
 
 #include <algorithm>
 #include <cmath>
-#include <limits>
 #include <utility>
+
+#include "support/infinity.hpp"
 
 namespace kbo {
 namespace {
@@ -37,7 +38,6 @@ void Scorer::screen(const Block& points, const Block& constraints, double* viola
 
 void Scorer::score(const Block& points, const Block& outputs, const Results& batch,
                    double* violations) const {
-  constexpr double kNoValue = std::numeric_limits<double>::quiet_NaN();
   double* values = batch.energies;
   if (goal_ != nullptr) {
     Block rows = batch.residuals;
@@ -49,7 +49,7 @@ void Scorer::score(const Block& points, const Block& outputs, const Results& bat
 
   for (std::size_t lane = 0; lane < points.count; ++lane) {
     if (violations[lane] > 0.0) {
-      values[lane] = kNoValue;
+      values[lane] = kNoFigure;
       continue;
     }
     bool is_sound = std::isfinite(values[lane]);
@@ -61,7 +61,7 @@ void Scorer::score(const Block& points, const Block& outputs, const Results& bat
       violations[lane] += std::max(excess, 0.0) / shape_.size_of(j);
     }
     if (is_sound && std::isfinite(violations[lane])) continue;
-    values[lane] = kNoValue;
+    values[lane] = kNoFigure;
     violations[lane] = kInfinity;
   }
   score_plain(values, points);

@@ -16,7 +16,6 @@ constexpr std::string_view kBlanks = " \t\r\f\v";
 constexpr std::size_t kLongestWord = 1000;
 
 bool is_blank(char c) { return kBlanks.find(c) != std::string_view::npos; }
-bool is_digit(char c) { return c >= '0' && c <= '9'; }
 bool is_letter(char c) { return (c >= 'a' && c <= 'z') || (c >= 'A' && c <= 'Z') || c == '_'; }
 bool is_in_word(char c) { return is_digit(c) || is_letter(c); }
 

@@ -25,7 +25,6 @@ constexpr std::array<std::string_view, 7> kNumberMarks = {"{}",       "{first}",
 constexpr std::size_t kShownBytes = 300;
 
 bool is_ascii_letter(unsigned char c) { return c < 0x80 && std::isalpha(c) != 0; }
-bool is_ascii_digit(char c) { return c >= '0' && c <= '9'; }
 
 /// The reduction that a pattern marks. Beside {}, a {max} is plain text, as in f_{max} = {}.
 Reduction reduction_in(std::string_view pattern) {
@@ -93,10 +92,8 @@ Reading parse_reading(std::string_view text) {
   const std::size_t at = target.find('@');
   const std::string_view name = trim(target.substr(0, at));
   const std::string_view file = at == std::string_view::npos ? "" : trim(target.substr(at + 1));
-  const auto is_in_name = [](char c) {
-    return is_ascii_letter(c) || is_ascii_digit(c) || c == '_';
-  };
-  if (equals == std::string_view::npos || name.empty() || is_ascii_digit(name[0]) ||
+  const auto is_in_name = [](char c) { return is_ascii_letter(c) || is_digit(c) || c == '_'; };
+  if (equals == std::string_view::npos || name.empty() || is_digit(name[0]) ||
       !std::ranges::all_of(name, is_in_name) || (at != std::string_view::npos && file.empty())) {
     throw InputError(fmt::format(
         "read must be NAME=PATTERN or NAME@FILE=PATTERN, such as 'cost=total cost: {{}}', got {}",
@@ -146,7 +143,7 @@ void ReadingSearch::take_anywhere() {
   if (!match) {
     is_in_block_ = false;
     const auto count = [&](auto test) { return std::ranges::count_if(line_, test); };
-    if (count(is_ascii_letter) > count(is_ascii_digit)) {
+    if (count(is_ascii_letter) > count(is_digit)) {
       heading_.clear();
       std::ranges::copy_if(line_, std::back_inserter(heading_), is_ascii_letter);
     }

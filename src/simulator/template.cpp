@@ -21,7 +21,7 @@ bool may_start_name(char c) {
   return (c >= 'a' && c <= 'z') || (c >= 'A' && c <= 'Z') || c == '_' || (c & 0x80) != 0;
 }
 
-bool may_continue_name(char c) { return may_start_name(c) || (c >= '0' && c <= '9') || c == '.'; }
+bool may_continue_name(char c) { return may_start_name(c) || is_digit(c) || c == '.'; }
 
 /// Tells {{x}} and {{2 * x}} from a language's own braces, as in {{1, x}}, {{"x": 1}} or {{1e-3}}.
 bool is_field(std::string_view content, const NamePlaces& places) {

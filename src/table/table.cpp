@@ -62,10 +62,6 @@ std::vector<bool> columns_present(std::string bytes, const DataFile& file,
   return present;
 }
 
-DataTable read_columns(const DataFile& file, const std::vector<WantedColumn>& wanted) {
-  return parse_columns(read_file_bytes(file.path, kLargestDataFile), file, wanted);
-}
-
 DataTable parse_columns(std::string bytes, const DataFile& file,
                         const std::vector<WantedColumn>& wanted) {
   const std::string text = table_text(std::move(bytes), file, wanted);

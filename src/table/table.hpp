@@ -97,10 +97,8 @@ inline constexpr std::size_t kLongestDataRow = 1'000'000;
 /// The header stands within this many lines.
 inline constexpr std::size_t kLatestHeader = 1000;
 
-/// Throws InputError, with the row and column, for a value that could be misread.
-DataTable read_columns(const DataFile& file, const std::vector<WantedColumn>& wanted);
-
-/// Likewise, for the file's bytes.
+/// The wanted columns in a file's bytes. Throws InputError, with the row and column, for a value
+/// that could be misread.
 DataTable parse_columns(std::string bytes, const DataFile& file,
                         const std::vector<WantedColumn>& wanted);
 

@@ -6,19 +6,17 @@
 #include <algorithm>
 #include <filesystem>
 #include <fstream>
-#include <limits>
 #include <string>
 
+#include "support/infinity.hpp"
 #include "support/text.hpp"
 
 namespace kbo {
 namespace {
 
-constexpr double kUnlimited = std::numeric_limits<double>::infinity();
-
 /// Slurm and containers set their limit on this process's control group or on one above it.
 double control_group_limit() {
-  double limit = kUnlimited;
+  double limit = kInfinity;
   std::ifstream groups("/proc/self/cgroup");
   for (std::string line; std::getline(groups, line);) {
     const auto fields = split(line, ':');
@@ -40,7 +38,7 @@ double control_group_limit() {
 MemoryLimits memory_limits() {
   const double physical =
       static_cast<double>(sysconf(_SC_PHYS_PAGES)) * static_cast<double>(sysconf(_SC_PAGESIZE));
-  MemoryLimits limits{std::min(physical, control_group_limit()), kUnlimited};
+  MemoryLimits limits{std::min(physical, control_group_limit()), kInfinity};
   for (const auto resource : {RLIMIT_AS, RLIMIT_DATA}) {
     rlimit limit{};
     if (getrlimit(resource, &limit) == 0 && limit.rlim_cur != RLIM_INFINITY) {

@@ -6,6 +6,8 @@
 
 namespace kbo {
 
+inline bool is_digit(char c) { return c >= '0' && c <= '9'; }
+
 /// Removes white space, no-break spaces included, from both ends.
 std::string_view trim(std::string_view text);
 

@@ -7,6 +7,7 @@
 #include <deque>
 #include <utility>
 
+#include "evaluation/attempts.hpp"
 #include "parallel/fault.hpp"
 
 namespace kbo {
@@ -79,8 +80,7 @@ void WorkerAgent::wait(double seconds, std::vector<FarmMessage>& messages) {
   pass_on_warnings(messages);
   for (Reply& reply : replies_) {
     --running_;
-    const auto is_number = [](double output) { return std::isfinite(output); };
-    const bool has_failed = reply.outputs.empty() || !std::ranges::all_of(reply.outputs, is_number);
+    const bool has_failed = is_failed(reply.outputs);
     if (has_failed && wants_stop_()) continue;
     const Failure& failure = reply.failure;
     messages.push_back({{.kind = FarmMessage::Kind::reply,

@@ -10,12 +10,12 @@
 #include <utility>
 
 #include "problem/problem.hpp"
+#include "support/infinity.hpp"
 #include "support/text.hpp"
 
 namespace kbo {
 namespace {
 
-constexpr double kNotKnown = std::numeric_limits<double>::quiet_NaN();
 constexpr int kDigitsOfDouble = 16;
 constexpr int kDigitsOfFloat = 7;
 /// With no more digits than this, slopes are mostly rounding.
@@ -155,7 +155,7 @@ class FindingsWriter {
       const OutputTraits& traits = traits_[j];
       const bool changes = traits.usual_change > 0.0;
       const double steady = std::max(0.0, std::floor(-std::log10(relative_noise(j))));
-      const double digits = changes ? std::min<double>(traits.digits, steady) : kNotKnown;
+      const double digits = changes ? std::min<double>(traits.digits, steady) : kNoFigure;
       if (j < problem_->outputs.named) of_named.push_back(digits);
       if (changes) of_changing.push_back(digits);
       if (!changes && j < problem_->outputs.named) constant.push_back(output_name(j));
@@ -198,11 +198,11 @@ class FindingsWriter {
       for (const auto& [column, bound] :
            {std::pair{0U, &own.bounds.front()}, {2U, &own.bounds.back()}}) {
         columns[column].numbers.push_back(bound->was_run && !has_words ? bound->values[k]
-                                                                       : kNotKnown);
-        columns[column + 1].numbers.push_back(bound->is_ok() ? bound->figures.back() : kNotKnown);
+                                                                       : kNoFigure);
+        columns[column + 1].numbers.push_back(bound->is_ok() ? bound->figures.back() : kNoFigure);
       }
       const std::optional<bool> effect = probes_->has_effect(own);
-      columns.back().numbers.push_back(effect ? static_cast<double>(*effect) : kNotKnown);
+      columns.back().numbers.push_back(effect ? static_cast<double>(*effect) : kNoFigure);
       if (effect == false) idle.push_back(names.back());
     }
     outcome_->report.table(
@@ -354,7 +354,7 @@ void report_findings(const CheckProbes& probes, const Problem& problem, const Ca
                      bool is_noisy, Outcome& outcome) {
   const Probe& start = probes.start;
   outcome.best_point = start.values;
-  outcome.best_value = start.is_ok() ? start.figures.back() : kNotKnown;
+  outcome.best_value = start.is_ok() ? start.figures.back() : kNoFigure;
   outcome.best_outputs.clear();
   if (!start.is_ok()) outcome.violation.reset();
   if (!start.was_run) return;

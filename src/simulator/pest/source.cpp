@@ -64,7 +64,7 @@ char pest_delimiter(const PestText& line, std::string_view keyword, std::string_
                     in_quotes(text)));
   }
   const char c = lower_case(rest)[0];
-  if ((c >= 'a' && c <= 'z') || (c >= '0' && c <= '9') || forbidden.find(c) != forbidden.npos) {
+  if ((c >= 'a' && c <= 'z') || is_digit(c) || forbidden.find(c) != forbidden.npos) {
     line.piece(rest).place.refuse(
         fmt::format("{} cannot be the delimiter; use a character such as ~", in_quotes(rest)));
   }

@@ -187,10 +187,6 @@ bool LocalSearch::prefers_first(double level, ConstRow merits) const {
   return level - merits[0] >= kNearlyTheBest * (level - std::ranges::min(merits));
 }
 
-std::size_t LocalSearch::trials_at_once() const {
-  return std::min(region_.problem().workers, kMostTrials);
-}
-
 void LocalSearch::note_gain(double level, double gain) {
   level_ = level;
   gained_ += gain;

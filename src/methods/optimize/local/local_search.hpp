@@ -56,9 +56,6 @@ class LocalSearch {
   virtual void state(const Fields& fields);
 
  protected:
-  /// The most steps of different lengths that are tried at once.
-  static constexpr std::size_t kMostTrials = 8;
-
   LocalSearch(LocalProblem problem, Need need);
 
   /// Forgets the previous search. The centre is the new start.
@@ -92,7 +89,6 @@ class LocalSearch {
   /// bound.
   Task<> check_for_hidden_bound(Context& c, const Sample& blocked);
 
-  [[nodiscard]] std::size_t trials_at_once() const;
   /// Whether there are workers for a trial and all the differences at that trial.
   [[nodiscard]] bool can_speculate() const { return region_.problem().workers > region_.dim(); }
   /// Whether the first of some trials, whose differences are then at hand, is nearly the best.
