@@ -6,8 +6,8 @@ The first run records the calls, by running the installed SciPy's tests but for 
 marks as slow. That takes some minutes, and is kept in the --cache folder.
 
 A call changes only in its name: `differential_evolution` becomes `kbo.minimize`, `least_squares`
-becomes `kbo.least_squares`, and `minimize` gets `method=kbo.scipy_method`. With --local, `minimize`
-also gets kbo's option `local`, so that one local method stands against another.
+becomes `kbo.least_squares`, and `minimize` gets `method=kbo.scipy_method`. With --local, the last
+two also get kbo's option `local`, so that one local method stands against another.
 
 It comes out as well if, within 20 s of processor time and 120 s in all, kbo reports success at
 a point
@@ -164,6 +164,8 @@ def by_kbo(call):
             given["options"] = (given.get("options") or {}) | {"local": True}
         return optimize.minimize(**given)
     args, keywords = pickle.loads(call["arguments"])
+    if call["is_local"] and call["function"] == "least_squares":
+        keywords["local"] = True
     function = kbo.least_squares if call["function"] == "least_squares" else kbo.minimize
     return function(*args, **keywords)
 
@@ -207,7 +209,7 @@ def main():
         "--cache", type=Path, default=Path(tempfile.gettempdir(), "kbo-scipy-calls")
     )
     parser.add_argument("--only", default="", help="a pattern for 'FUNCTION FILE:LINE'")
-    parser.add_argument("--local", action="store_true", help="give minimize the option local")
+    parser.add_argument("--local", action="store_true", help="use the option local")
     options = parser.parse_args()
     warnings.simplefilter("ignore")
     calls = recorded_calls(options.cache)
