@@ -115,9 +115,9 @@ TEST_F(ErrorBars, CarriedNumbersGetTheirSlopesFromTheSameRuns) {
   assess({3, 2, 5});
 
   EXPECT_EQ(calls, plain_calls);
-  EXPECT_NEAR(measured[0].carried_slopes.at(0), 2, 1e-6);
-  EXPECT_NEAR(measured[1].carried_slopes.at(0), 3, 1e-6);
-  EXPECT_NEAR(measured[2].carried_slopes.at(0), 7, 1e-6);
+  EXPECT_NEAR(measured[0].carried.slopes.at(0), 2, 1e-6);
+  EXPECT_NEAR(measured[1].carried.slopes.at(0), 3, 1e-6);
+  EXPECT_NEAR(measured[2].carried.slopes.at(0), 7, 1e-6);
 }
 
 TEST_F(ErrorBars, GivenDeviationsAreAbsolute) {

@@ -87,10 +87,10 @@ class EqualMinima final : public Algorithm {
     }
   }
 
-  Task<bool> find_equals(Context& c) {
+  Task<> find_equals(Context& c) {
     const Outcome so_far = c.outcome_so_far();
     const std::optional<Vector> x = setup_->point_within_walls(so_far.best_point);
-    if (!x || !so_far.is_feasible() || so_far.stop_reason == StopReason::target) co_return false;
+    if (!x || !so_far.is_feasible() || so_far.stop_reason == StopReason::target) co_return;
     const Rival best{{{sign_ * so_far.best_value, 0.0}, so_far.best_point, so_far.best_outputs},
                      *x};
 
@@ -106,7 +106,7 @@ class EqualMinima final : public Algorithm {
         equals.push_back(best);
     }
     if (!has_best) equals.push_back(best);
-    if (equals.size() < 2) co_return false;
+    if (equals.size() < 2) co_return;
 
     if (setup_->guess.empty()) {
       std::stable_partition(equals.begin(), equals.end(),
@@ -115,7 +115,6 @@ class EqualMinima final : public Algorithm {
     equals_ = std::move(equals);
     chosen_.choose(equals_[0].point);
     are_isolated_ = co_await is_isolated(c);
-    co_return false;
   }
 
   void report(Outcome& outcome) const override {

@@ -141,16 +141,14 @@ class FitErrors final : public Algorithm {
     for (std::size_t i = 0; i < all.size(); ++i) {
       const Score score = results.score(i);
       if (!score.has_value()) continue;
-      all[i].rows.resize(results.misfits.dim);
-      results.misfits.read_point(i, all[i].rows.data());
+      all[i].rows = lane_of(results.misfits, i);
       if (score < best_score_) {
         best_score_ = score;
         best_point_.assign(batch[i].begin(), batch[i].end());
         best_residuals_ = all[i].rows;
       }
-      all[i].carried.resize(results.constraints.dim + results.outputs.dim);
-      results.constraints.read_point(i, all[i].carried.data());
-      results.outputs.read_point(i, all[i].carried.data() + results.constraints.dim);
+      all[i].carried = lane_of(results.constraints, i);
+      std::ranges::copy(lane_of(results.outputs, i), std::back_inserter(all[i].carried));
     }
     if (repeats > 1) all = means_of(all, repeats);
     co_return all;

@@ -27,8 +27,8 @@ double Forecaster::error_of(ConstRow slopes) const {
 bool Forecaster::is_undetermined(std::size_t carried) const {
   const auto is_open = [&](const Linearisation::Parameter& parameter) {
     if (parameter.derivative.is_passable() || local_->bound_of(parameter)) return false;
-    return parameter.carried_slopes.empty() ||
-           std::abs(parameter.carried_slopes[carried]) > 3 * parameter.carried_errors[carried];
+    return parameter.carried.slopes.empty() ||
+           std::abs(parameter.carried.slopes[carried]) > 3 * parameter.carried.errors[carried];
   };
   return std::ranges::any_of(local_->parameters(), is_open) ||
          linear_->is_hidden(Linearisation::carried_slopes(moving_, carried));
@@ -38,7 +38,7 @@ bool Forecaster::is_undetermined(std::size_t carried) const {
 bool Forecaster::is_rough(std::size_t carried, double error) const {
   Vector doubts(moving_.size());
   for (std::size_t j = 0; j < moving_.size(); ++j) {
-    const Vector& errors = moving_[j]->carried_errors;
+    const Vector& errors = moving_[j]->carried.errors;
     // Slopes along a narrow valley are measured together, so each counts as if the rest were fixed.
     if (!errors.empty()) doubts[j] = errors[carried] / norm(moving_[j]->derivative.slope);
   }

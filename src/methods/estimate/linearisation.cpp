@@ -84,10 +84,7 @@ Task<Linearisation::Completion> Linearisation::measure_slopes(const Evaluate& ev
     double& length = parameter.derivative.bending_length;
     length = std::max(length, jacobian_->valley_length(j));
     parameter.error_parts.assign(errors[j].begin(), errors[j].end());
-    Derivative::Carried carried = jacobian_->carried(j);
-    parameter.carried_slopes = std::move(carried.slopes);
-    parameter.carried_errors = std::move(carried.errors);
-    parameter.step = carried.step;
+    parameter.carried = jacobian_->carried(j);
   }
   co_return Completion::finished;
 }
@@ -170,7 +167,7 @@ Vector Linearisation::carried_slopes(const std::vector<const Parameter*>& parame
                                      std::size_t number) {
   Vector slopes;
   for (const Parameter* parameter : parameters) {
-    slopes.push_back(parameter->carried_slopes.empty() ? 0.0 : parameter->carried_slopes[number]);
+    slopes.push_back(parameter->carried.slopes.empty() ? 0.0 : parameter->carried.slopes[number]);
   }
   return slopes;
 }
@@ -183,8 +180,8 @@ std::vector<std::size_t> Linearisation::active_constraints() const {
   for (std::size_t i = 0; i < shape_->goal.constraints(); ++i) {
     // A parameter that the data do not see can meet the constraint by itself.
     const auto absorbs_it = [&](const Parameter& parameter) {
-      return parameter.derivative.has_no_effect && !parameter.carried_slopes.empty() &&
-             parameter.carried_slopes[i] != 0.0;
+      return parameter.derivative.has_no_effect && !parameter.carried.slopes.empty() &&
+             parameter.carried.slopes[i] != 0.0;
     };
     if (std::ranges::any_of(parameters_, absorbs_it)) continue;
     // As with a bound, the search may stop a little short of a limit that the data press against.

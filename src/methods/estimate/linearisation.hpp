@@ -41,11 +41,8 @@ class Linearisation {
     /// Its place among the variables.
     std::size_t index;
     Derivative::Estimate derivative{};
-    /// The slopes of the carried numbers and of the rows of weight 0, and their absolute errors.
-    /// They come from the longest step if no residual changed. Empty if no step succeeded.
-    Vector carried_slopes{};
-    Vector carried_errors{};
-    double step = 0.0;
+    /// Of the carried numbers, and then of the rows of weight 0.
+    Derivative::Carried carried{};
     /// The sum of these, each times a weight, has the norm of the error in the same sum of slopes.
     /// Along a narrow valley that is far less than the slopes' own errors suggest.
     Vector error_parts{};

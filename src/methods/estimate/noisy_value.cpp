@@ -147,7 +147,7 @@ class NoisyValue final : public Algorithm {
   }
 
   void report(Outcome& outcome) const override {
-    report_value_error(outcome.report, std::numeric_limits<double>::quiet_NaN());
+    report_value_error(outcome.report, kNoFigure);
     if (!std::isfinite(outcome.best_value)) return;
     if (chosen_.count == 0) {
       outcome.warnings.push_back(

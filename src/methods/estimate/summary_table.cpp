@@ -8,6 +8,19 @@
 
 namespace kbo {
 
+WeightedQuantiles::WeightedQuantiles(ConstRow numbers, ConstRow weights) {
+  double sum = 0.0;
+  for (const std::size_t i : rising_order(numbers)) {
+    sorted_.push_back(numbers[i]);
+    weights_so_far_.push_back(sum += weights[i]);
+  }
+}
+
+double WeightedQuantiles::operator()(double level) const {
+  const auto place = std::lower_bound(weights_so_far_.begin(), weights_so_far_.end() - 1, level);
+  return sorted_[static_cast<std::size_t>(place - weights_so_far_.begin())];
+}
+
 void SummaryTable::add(std::string name, ConstRow numbers, ConstRow weights) {
   Vector shares =
       weights.empty() ? Vector(numbers.size(), 1.0) : Vector(weights.begin(), weights.end());
@@ -18,30 +31,20 @@ void SummaryTable::add(std::string name, ConstRow numbers, ConstRow weights) {
   for (double& offset : offsets) offset = (offset - shift) * (offset - shift);
   const double variance = dot(offsets, shares) / (1 - dot(shares, shares));
 
-  std::vector<std::pair<double, double>> sorted(numbers.size());
-  for (std::size_t i = 0; i < sorted.size(); ++i) sorted[i] = {numbers[i], shares[i]};
-  if (!weights.empty()) std::ranges::sort(sorted);
-  const auto quantile = [&](double level) {
-    if (weights.empty()) {
-      const auto place =
-          sorted.begin() + static_cast<std::ptrdiff_t>(level * static_cast<double>(sorted.size()));
-      std::ranges::nth_element(sorted, place);
-      return place->first;
+  std::array quantiles = {0.05, 0.5, 0.95};
+  if (weights.empty()) {
+    Vector all(numbers.begin(), numbers.end());
+    for (double& level : quantiles) {
+      const auto place = static_cast<std::size_t>(level * static_cast<double>(all.size()));
+      std::ranges::nth_element(all, all.begin() + static_cast<std::ptrdiff_t>(place));
+      level = all[place];
     }
-    double below = 0.0;
-    for (const auto& [number, share] : sorted) {
-      if ((below += share) >= level) return number;
-    }
-    return sorted.back().first;
-  };
+  } else {
+    std::ranges::transform(quantiles, quantiles.begin(), WeightedQuantiles(numbers, shares));
+  }
+  const auto [q05, q50, q95] = quantiles;
   const auto [least, most] = std::ranges::minmax(numbers);
-  const std::array figures = {numbers[0] + shift,
-                              std::sqrt(variance),
-                              quantile(0.05),
-                              quantile(0.5),
-                              quantile(0.95),
-                              least,
-                              most};
+  const std::array figures = {numbers[0] + shift, std::sqrt(variance), q05, q50, q95, least, most};
   for (std::size_t j = 0; j < columns_.size(); ++j) columns_[j].push_back(figures.at(j));
   names_.push_back(std::move(name));
 }

@@ -8,6 +8,19 @@
 
 namespace kbo {
 
+/// The quantiles of at least one number, whose weights sum to 1.
+class WeightedQuantiles {
+ public:
+  WeightedQuantiles(ConstRow numbers, ConstRow weights);
+
+  /// The least number at which the weights reach the level, or else the greatest.
+  [[nodiscard]] double operator()(double level) const;
+
+ private:
+  Vector sorted_;
+  Vector weights_so_far_;
+};
+
 /// A table with the mean, the standard deviation and three quantiles of several quantities.
 class SummaryTable {
  public:

@@ -4,6 +4,7 @@
 #include <utility>
 
 #include "evaluation/attempts.hpp"
+#include "linalg/dense.hpp"
 #include "problem/problem.hpp"
 #include "simulator/pool.hpp"
 #include "support/stopwatch.hpp"
@@ -20,13 +21,10 @@ class LoggedObjective final : public Objective {
     const Stopwatch clock;
     model_->evaluate(points, outputs, keys);
     const double seconds = clock.seconds() / static_cast<double>(points.count);
-    std::vector<double> point(points.dim);
     for (std::size_t lane = 0; lane < points.count; ++lane) {
-      LoggedCall call{keys[lane], std::vector<double>(outputs.dim), "", seconds};
-      outputs.read_point(lane, call.outputs.data());
+      LoggedCall call{keys[lane], lane_of(outputs, lane), "", seconds};
       if (is_failed(call.outputs)) call.failure = model_->failure(lane).cause;
-      points.read_point(lane, point.data());
-      log_->calls[point].push_back(std::move(call));
+      log_->calls[lane_of(points, lane)].push_back(std::move(call));
     }
   }
 

@@ -22,7 +22,8 @@ constexpr int kDigitsOfFloat = 7;
 constexpr int kFewDigits = 4;
 /// A change is real if it is this many times what a repeat changes.
 constexpr double kTimesTheNoise = 10.0;
-constexpr std::size_t kMostNamesListed = 8;
+/// Further failures at bounds share one warning.
+constexpr std::size_t kMostFailuresTold = 8;
 
 std::vector<const Probe*> successful_probes(const CheckProbes& probes) {
   std::vector<const Probe*> all = {&probes.start, &probes.repeat, &probes.inside};
@@ -108,13 +109,6 @@ std::optional<std::size_t> differing_figure(const CheckProbes& probes, const Pro
   return std::nullopt;
 }
 
-std::string listed_names(std::vector<std::string> names) {
-  const std::size_t count = names.size();
-  if (count <= kMostNamesListed) return join(names, ", ");
-  names.resize(kMostNamesListed);
-  return fmt::format("{} and {} more", join(names, ", "), count - kMostNamesListed);
-}
-
 /// Turns the runs into figures and warnings, in the order of its public functions.
 class FindingsWriter {
  public:
@@ -175,11 +169,11 @@ class FindingsWriter {
     if (is_continuous && !coarse.empty() && (2 * coarse.size() > of_changing.size())) {
       warn("few-digits", fmt::format("{} never had more than {} digits, which hides small "
                                      "improvements and spoils slopes; have the model print more",
-                                     listed_names(coarse), kFewDigits));
+                                     listed(coarse), kFewDigits));
     }
     if (constant.empty() || probes_->is_cut_short) return;
-    warn("constant", fmt::format("{} never changed; see whether the right number is read",
-                                 listed_names(constant)));
+    warn("constant",
+         fmt::format("{} never changed; see whether the right number is read", listed(constant)));
   }
 
   void add_effects() {
@@ -212,7 +206,7 @@ class FindingsWriter {
     const bool repeats = probes_->repeat.figures == probes_->start.figures;
     warn("no-effect",
          fmt::format("changing {} changed no output{}; see whether the model gets and uses {}",
-                     listed_names(idle), repeats ? "" : " by more than the noise",
+                     listed(idle), repeats ? "" : " by more than the noise",
                      idle.size() == 1 ? "it" : "them"));
   }
 
@@ -223,14 +217,14 @@ class FindingsWriter {
       for (const Probe& bound : own.bounds) {
         if (!bound.has_failed()) continue;
         const std::string place = assignment(bound, own.variable);
-        if (++count > kMostNamesListed) {
+        if (++count > kMostFailuresTold) {
           further.push_back(place);
           continue;
         }
         warn("failing-bound", fmt::format("the model fails at {}: {}", place, cause_of(bound)));
       }
     }
-    if (!further.empty()) warn("failing-bound", "the model also fails at " + listed_names(further));
+    if (!further.empty()) warn("failing-bound", "the model also fails at " + listed(further));
     if (!probes_->inside.has_failed()) return;
     warn("failures",
          "the model fails at a point near the start, whose numbers have all their digits: " +

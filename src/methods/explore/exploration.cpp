@@ -23,7 +23,7 @@ class Exploration final : public Algorithm {
         dim_(marginals_.size()),
         singles_(dim_, stream(0)),
         pairs_(2 * dim_, stream(1)),
-        survey_{design_named(setup.settings.design)} {
+        survey_{.design = design_named(setup.settings.design), .points = Matrix(0, dim_)} {
     Design& design = survey_.design;
     if (design != Design::table) check_proper(*setup.problem, marginals_, "explore");
     if (design == Design::table) fixed_ = table_points(setup);
@@ -100,8 +100,7 @@ class Exploration final : public Algorithm {
 
   /// The points that belong together.
   [[nodiscard]] std::int64_t unit() const {
-    return static_cast<std::int64_t>(has_blocks_ ? dim_ + (survey_.design == Design::morris ? 1 : 2)
-                                                 : 1);
+    return has_blocks_ ? static_cast<std::int64_t>(survey_.block_size()) : 1;
   }
 
   void append_shares(Matrix& points, const Matrix& shares) const {

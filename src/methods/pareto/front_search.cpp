@@ -22,9 +22,9 @@ constexpr double kTrackedShare = 0.7;
 constexpr double kEndShare = 0.18;
 /// Of the steps, these may go far beyond their trust region, to find other pieces of the front.
 constexpr double kBoldShare = 0.1;
-/// Of the hypervolume. While the models gain less, variations take half of their turns.
+/// While the models add less than this share to the hypervolume, variations take half their turns.
 constexpr double kNotableGain = 3e-4;
-/// Of a trust region.
+/// The factors on a trust region's radius after a failure, and on a step's length after a gain.
 constexpr double kShrinkage = 0.7;
 constexpr double kGrowth = 1.5;
 
@@ -133,7 +133,7 @@ class FrontSearch final : public Algorithm {
     return static_cast<double>(heard_ + 1) / static_cast<double>(space_.dim() + 1);
   }
 
-  /// Of all points.
+  /// The share of all points that are steps on the models.
   [[nodiscard]] double share_of_models() const {
     if (space_.dim() > kMostModelledVariables) return 0.0;
     return std::min(kMostModelled, kModelledEffort / effort());
@@ -219,12 +219,10 @@ class FrontSearch final : public Algorithm {
                                         : note_infeasible(member, score.violation, trial);
       }
       has_gained = has_gained || is_better;
-      if (!trial.centre.empty())
-        model_success_ = std::lerp(model_success_, gains_much ? 1.0 : 0.0, 0.05);
-      FrontMember* centre = rays_.is_empty()       ? &nearest_
-                            : trial.centre.empty() ? nullptr
-                                                   : rays_.find(trial.centre);
-      if (is_better || centre == nullptr || trial.centre.empty()) continue;
+      if (trial.centre.empty()) continue;
+      model_success_ = std::lerp(model_success_, gains_much ? 1.0 : 0.0, 0.05);
+      FrontMember* centre = rays_.is_empty() ? &nearest_ : rays_.find(trial.centre);
+      if (is_better || centre == nullptr) continue;
       centre->radius *= kShrinkage;
       if (centre->radius < kLeastRadius) centre->radius = kFirstRadius;
     }

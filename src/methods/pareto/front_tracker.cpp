@@ -47,8 +47,8 @@ void FrontTracker::restart(Draws& draws) {
     aim_ = rays_->scaled(member.costs);
   }
   destination_ = random_aim(draws);
-  make_distribution({space_->coordinates(point), scaled(space_->setup().domain.half_width,
-                                                        is_warm ? kWarmWidth : Cma::kWidest)});
+  make_distribution(extent_around(space_->setup().domain, space_->coordinates(point),
+                                  is_warm ? kWarmWidth : Cma::kWidest));
   restarts_ += 1;
 }
 
@@ -69,27 +69,22 @@ void FrontTracker::move_aim(Draws& draws) {
 void FrontTracker::update(const Results& results, const Block& costs, bool has_gained,
                           double tolerance, Draws& draws) {
   constexpr double kSharpness = 3.0;
-  std::vector<Score> scores(size_);
+  Vector energies(size_, kInfinity);
   for (std::size_t lane = 0; lane < size_; ++lane) {
-    scores[lane] = results.score(lane);
-    if (!scores[lane].has_value()) continue;
+    if (!results.score(lane).has_value()) continue;
     const Vector excess = minus(rays_->scaled(lane_of(costs, lane)), aim_);
     const double worst = std::ranges::max(excess);
     double sum = 0.0;
     for (const double each : excess) sum += std::exp(kSharpness * (each - worst));
-    scores[lane].energy = worst + std::log(sum) / kSharpness;
+    energies[lane] = worst + std::log(sum) / kSharpness;
   }
-  std::vector<std::uint32_t> order(size_);
-  std::iota(order.begin(), order.end(), 0);
-  std::ranges::stable_sort(order,
-                           [&](std::uint32_t a, std::uint32_t b) { return scores[a] < scores[b]; });
-  Vector energies(size_);
-  std::ranges::transform(scores, energies.begin(), &Score::energy);
   Results ranked = results;
   ranked.energies = energies.data();
+  std::vector<std::uint32_t> order(size_);
+  rank_lanes(ranked, order);
   cma_->update(ranked, order);
 
-  const double lowest = scores[order[0]].energy;
+  const double lowest = energies[order[0]];
   generations_ += 1;
   has_gained_ = has_gained_ || has_gained;
   if (lowest < best_ - tolerance) {
@@ -97,8 +92,8 @@ void FrontTracker::update(const Results& results, const Block& costs, bool has_g
     improved_at_ = generations_;
   }
   const auto patience = static_cast<std::int64_t>(10 + 30 * space_->dim() / size_);
-  const bool has_converged = generations_ - improved_at_ > 2 &&
-                             std::abs(scores[order[size_ / 2]].energy - lowest) < tolerance;
+  const bool has_converged =
+      generations_ - improved_at_ > 2 && std::abs(energies[order[size_ / 2]] - lowest) < tolerance;
   if (!has_converged && generations_ - improved_at_ <= 3 * patience && !cma_->has_collapsed())
     return;
   if (!has_gained_ || cma_->has_collapsed()) cma_.reset();

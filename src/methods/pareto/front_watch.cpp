@@ -170,26 +170,24 @@ void FrontWatch::report(Outcome& outcome) const {
   if (!has_output_names_) columns.pop_back();
   report.table("front", std::move(columns), {.reach = Reach::json});
   report.count("front_size", std::ssize(members), {.label = "points on the front"});
-  Vector signs;
-  for (std::size_t j = 0; j < objectives_->size(); ++j) signs.push_back(objectives_->sign(j));
   if (members.empty()) return;
 
   const Vector reference = CostRange(archive_.costs()).reference_point();
   Vector shown;
   std::vector<std::size_t> landmarks;
   std::vector<std::string> names = objectives_->names();
-  for (std::size_t j = 0; j < signs.size(); ++j) {
-    shown.push_back(signs[j] * reference[j]);
+  for (std::size_t j = 0; j < names.size(); ++j) {
+    shown.push_back(objectives_->sign(j) * reference[j]);
     landmarks.push_back(archive_.end(j));
-    names[j] = (signs[j] > 0 ? "least " : "most ") + names[j];
+    names[j] = (objectives_->sign(j) > 0 ? "least " : "most ") + names[j];
   }
   report.figure("hypervolume", hypervolume(costs_of(members), reference),
                 {.label = "hypervolume", .format = "{:.7g}", .reach = Reach::json});
   report.list("reference_point", shown, {.reach = Reach::json});
   report.list("front_costs", costs_of(archive_.spread(kPointsInHistory)).entries(),
-              {.width = signs.size(), .reach = Reach::file});
+              {.width = reference.size(), .reach = Reach::file});
   report_history(report, reference);
-  report.list("other_values", others_.entries(), {.width = signs.size(), .reach = Reach::file});
+  report.list("other_values", others_.entries(), {.width = reference.size(), .reach = Reach::file});
 
   landmarks.push_back(knee());
   names.emplace_back("knee");
@@ -201,7 +199,7 @@ void FrontWatch::report(Outcome& outcome) const {
                 .own_names = names,
                 .reach = Reach::json});
   const ConstRow details = archive_.details(landmarks.back());
-  outcome.best_value = signs[0] * archive_.costs()[landmarks.back()][0];
+  outcome.best_value = objectives_->sign(0) * archive_.costs()[landmarks.back()][0];
   outcome.best_point.assign(details.begin(), details.begin() + static_cast<std::ptrdiff_t>(dim_));
   outcome.best_outputs.assign(details.begin() + static_cast<std::ptrdiff_t>(dim_), details.end());
 }

@@ -138,10 +138,8 @@ class ConsensusSampler final : public Algorithm {
     multiply(setup_->settings.simd, {root.entries().data(), 1, dim_},
              {numbers_.data(), dim_, points.count, points.stride}, points, Skip::zeros_above);
     for (std::size_t k = 0; k < dim_; ++k) {
-      const double lower =
-          std::max(setup_->domain.walls.lower[k], posterior_.marginals()[k].lower());
-      const double upper =
-          std::min(setup_->domain.walls.upper[k], posterior_.marginals()[k].upper());
+      const double lower = posterior_.support().lower[k];
+      const double upper = posterior_.support().upper[k];
       const double centre = mean_[k];
       for (double& x : std::span(points.row(k), points.count)) {
         x += centre;

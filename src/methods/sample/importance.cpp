@@ -5,6 +5,8 @@
 #include <string>
 #include <utility>
 
+#include "methods/estimate/summary_table.hpp"
+
 namespace kbo {
 namespace {
 
@@ -48,12 +50,8 @@ void ImportanceSampler::start(const Mixture& modes) {
 Mixture ImportanceSampler::cover() const {
   Mixture wide{posterior_, {}, posterior_->is_proper() ? 0.3 : 0.0};
   for (const Mixture* each : {&fitted_, &modes_}) {
-    for (const Bell& bell : each->bells) {
-      Matrix covariance = bell.covariance();
-      for (std::size_t k = 0; k < covariance.rows(); ++k) scale(covariance[k], 4.0);
-      wide.bells.emplace_back(posterior_->setup().settings.simd, bell.weight, bell.mean(),
-                              std::move(covariance));
-    }
+    for (const Bell& bell : each->bells)
+      wide.add_bell(bell.weight, bell.mean(), bell.covariance(), 4.0);
   }
   wide.normalise();
   return wide;
@@ -105,7 +103,6 @@ Mixture ImportanceSampler::scouts() const {
   constexpr std::size_t kScouts = 12;
   Mixture found{posterior_};
   const std::vector<std::size_t> order = rising_order(pooled_logarithms_);
-  Vector shares;
   for (std::size_t rank = 0;
        rank < std::min<std::size_t>(order.size(), 10 * kScouts) && found.bells.size() < kScouts;
        ++rank) {
@@ -114,17 +111,12 @@ Mixture ImportanceSampler::scouts() const {
     if (std::ranges::any_of(found.bells,
                             [point](const Bell& other) { return other.distance(point) < 1.0; }))
       continue;
-    fitted_.log_density(point, shares);
-    const Bell& home = fitted_.bells[static_cast<std::size_t>(
-        std::max_element(shares.begin(), shares.end() - 1) - shares.begin())];
+    const Bell& home = fitted_.home_of(point);
     // A scout is at least as large as the room that its point stands for.
     const double log_room = pooled_logarithms_[i] - pool_.log_posteriors[i] - std::log(tries());
     const double growth = std::max(
         std::exp(2 * (log_room - home.log_volume()) / static_cast<double>(point.size())), 1.0);
-    Matrix covariance = home.covariance();
-    for (std::size_t k = 0; k < point.size(); ++k) scale(covariance[k], std::min(growth, 1e12));
-    found.bells.emplace_back(posterior_->setup().settings.simd, 1.0,
-                             Vector(point.begin(), point.end()), std::move(covariance));
+    found.add_bell(1.0, point, home.covariance(), std::min(growth, 1e12));
   }
   found.normalise();
   return found;
@@ -215,7 +207,7 @@ bool ImportanceSampler::is_done() const {
   if (history_[count - 1] <= history_[count - 2] || history_[count - 2] <= history_[count - 3])
     return false;
   if (std::ranges::max(result_.weights) >= kLargestWeight) return false;
-  // So many draws of a normal distribution leave its 5% quantile 2.6 / sqrt(n) quarters in error.
+  // With n draws of a normal distribution, quantile_error() is 2.6 / sqrt(n).
   return quantile_error() < kLargestQuantileError / std::sqrt(wanted) ||
          result_.effective > kMostExtra * wanted;
 }
@@ -228,14 +220,7 @@ double ImportanceSampler::quantile_error() const {
   for (std::size_t k = 0; k < posterior_->dim(); ++k) {
     if (posterior_->marginals()[k].is_discrete()) continue;
     const Vector x = pool_.points.column(k);
-    const std::vector<std::size_t> order = rising_order(x);
-    Vector below;
-    for (const std::size_t i : order)
-      below.push_back(weights[i] + (below.empty() ? 0.0 : below.back()));
-    const auto quantile = [&](double level) {
-      return x[order[static_cast<std::size_t>(
-          std::lower_bound(below.begin(), below.end() - 1, level) - below.begin())]];
-    };
+    const WeightedQuantiles quantile(x, weights);
     for (const double level : {0.05, 0.95}) {
       const double limit = quantile(level);
       double variance = 0.0;

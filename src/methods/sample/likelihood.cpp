@@ -115,7 +115,9 @@ double Likelihood::logarithm(const Results& results, std::size_t lane) const {
   return constant_ - dot(counts_, logarithms) / 2;
 }
 
-double Likelihood::level_of(double value) const {
+double Likelihood::level_of(Score score) const {
+  if (!score.is_feasible()) return -kInfinity;
+  const double value = score.energy;
   if (!is_fit()) return -value;
   if (knows_deviations()) return -factor_ * value / 2;
   return -static_cast<double>(model_->counted_rows()) / 2 * std::log(std::max(value, 1e-300));

@@ -33,9 +33,9 @@ class Likelihood {
   /// How many rows each of those series has, and what its deviation is called.
   [[nodiscard]] const Vector& counts() const { return counts_; }
   [[nodiscard]] const std::vector<std::string>& deviation_names() const { return names_; }
-  /// The logarithm of the posterior's density at a point of this value, up to a constant. For
-  /// several unknown deviations it is only near that.
-  [[nodiscard]] double level_of(double value) const;
+  /// The logarithm of the posterior's density at a point of this score, up to a constant. For
+  /// several unknown deviations it is only near that. Minus infinity unless the point is feasible.
+  [[nodiscard]] double level_of(Score score) const;
 
  private:
   [[nodiscard]] std::size_t series_of(std::size_t row) const;

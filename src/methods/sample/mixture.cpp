@@ -20,13 +20,25 @@ double log_peak(double freedom, double dim) {
          dim / 2 * std::log(freedom * std::numbers::pi);
 }
 
+/// The logarithm of each bell's part in the density at a point, and then that of the prior's.
+Vector log_parts(const Mixture& mixture, ConstRow point) {
+  Vector parts;
+  parts.reserve(mixture.bells.size() + 1);
+  for (const Bell& bell : mixture.bells) {
+    parts.push_back(std::log(bell.weight) + bell.log_density(point));
+  }
+  const double prior = mixture.prior_weight;
+  parts.push_back(prior > 0.0 ? std::log(prior) + mixture.posterior->log_prior(point) : -kInfinity);
+  return parts;
+}
+
 /// One step of expectation-maximisation. Returns the mean log density before it.
 double improve(Mixture& mixture, const Matrix& points, ConstRow weights, double effective,
                const std::vector<Bell>& origins) {
   const std::size_t dim = points.columns();
   const std::size_t count = mixture.bells.size();
   Matrix shares(count + 1, points.rows());
-  const double knee = 6 + 2 * static_cast<double>(dim);
+  const double knee = core_freedom(static_cast<double>(dim));
   Vector heights;
   for (const Bell& bell : mixture.bells) {
     heights.push_back(std::log(bell.weight) - bell.log_volume() -
@@ -152,6 +164,12 @@ void Mixture::add(const Mixture& other, double share) {
   prior_weight += share * other.prior_weight;
 }
 
+Bell& Mixture::add_bell(double weight, ConstRow mean, Matrix covariance, double widening) {
+  for (std::size_t k = 0; k < covariance.rows(); ++k) scale(covariance[k], widening);
+  return bells.emplace_back(posterior->setup().settings.simd, weight,
+                            Vector(mean.begin(), mean.end()), std::move(covariance));
+}
+
 void Mixture::normalise() {
   double sum = prior_weight;
   for (const Bell& bell : bells) sum += bell.weight;
@@ -160,16 +178,14 @@ void Mixture::normalise() {
 }
 
 double Mixture::log_density(ConstRow point) const {
-  Vector shares;
-  return log_density(point, shares);
+  Vector parts = log_parts(*this, point);
+  return normalise_logarithms(parts);
 }
 
-double Mixture::log_density(ConstRow point, Vector& shares) const {
-  shares.clear();
-  for (const Bell& bell : bells) shares.push_back(std::log(bell.weight) + bell.log_density(point));
-  shares.push_back(prior_weight > 0.0 ? std::log(prior_weight) + posterior->log_prior(point)
-                                      : -kInfinity);
-  return normalise_logarithms(shares);
+const Bell& Mixture::home_of(ConstRow point) const {
+  Vector shares = log_parts(*this, point);
+  normalise_logarithms(shares);
+  return *(bells.begin() + (std::max_element(shares.begin(), shares.end() - 1) - shares.begin()));
 }
 
 Vector Mixture::draw(Draws& draws) const {
@@ -196,12 +212,10 @@ void Mixture::state(const Fields& fields) {
   if (!fields.is_loading()) return;
   bells.clear();
   for (std::size_t b = 0; b < rows.rows(); ++b) {
-    const ConstRow mean = rows[b].subspan(1, dim);
     Matrix covariance;
     for (std::size_t k = 0; k < dim; ++k)
       covariance.append(rows[b].subspan(1 + dim + k * dim, dim));
-    bells.emplace_back(posterior->setup().settings.simd, rows[b][0],
-                       Vector(mean.begin(), mean.end()), std::move(covariance));
+    add_bell(rows[b][0], rows[b].subspan(1, dim), std::move(covariance));
   }
 }
 
@@ -213,22 +227,14 @@ Mixture fit_mixture(Mixture start, const Matrix& points, ConstRow weights, doubl
   for (int attempt = 0; attempt < 2 && best.bells.size() < kMostBells; ++attempt) {
     // New bells start on points that lie far out in their present ones.
     Vector chances(points.rows());
-    std::vector<std::size_t> homes(points.rows());
-    Vector shares;
     for (std::size_t i = 0; i < points.rows(); ++i) {
-      best.log_density(points[i], shares);
-      homes[i] = static_cast<std::size_t>(std::max_element(shares.begin(), shares.end() - 1) -
-                                          shares.begin());
-      chances[i] = std::log(weights[i] * (1 + best.bells[homes[i]].distance(points[i])));
+      chances[i] = std::log(weights[i] * (1 + best.home_of(points[i]).distance(points[i])));
     }
     normalise_logarithms(chances);
     Mixture trial = best;
     for (const std::size_t i : resample(chances, 1 + best.bells.size() / 3, draws)) {
-      const Bell& home = best.bells[homes[i]];
-      Matrix covariance = home.covariance();
-      for (std::size_t k = 0; k < covariance.rows(); ++k) scale(covariance[k], 0.6);
-      trial.bells.emplace_back(best.posterior->setup().settings.simd, home.weight / 2,
-                               Vector(points[i].begin(), points[i].end()), std::move(covariance));
+      const Bell& home = best.home_of(points[i]);
+      trial.add_bell(home.weight / 2, points[i], home.covariance(), 0.6);
     }
     trial.normalise();
     const double score = converge(trial, points, weights, effective);

@@ -38,12 +38,14 @@ class Bell {
 struct Mixture {
   /// Adds another mixture, with all its weights times `share`.
   void add(const Mixture& other, double share);
+  /// Adds a bell with this covariance, times `widening`.
+  Bell& add_bell(double weight, ConstRow mean, Matrix covariance, double widening = 1.0);
   /// Makes the weights sum to 1.
   void normalise();
 
   [[nodiscard]] double log_density(ConstRow point) const;
-  /// The same, with the share of each bell and then of the prior in that density.
-  double log_density(ConstRow point, Vector& shares) const;
+  /// The bell that has the largest share in the density at a point.
+  [[nodiscard]] const Bell& home_of(ConstRow point) const;
   [[nodiscard]] Vector draw(Draws& draws) const;
 
   void state(const Fields& fields);

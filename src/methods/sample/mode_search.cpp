@@ -35,7 +35,7 @@ void ModeSearch::learn(const Results& known) {
   for (std::size_t lane = 0; lane < known.size(); ++lane) {
     if (!known.score(lane).is_feasible()) continue;
     starts_.append(lane_of(known.points, lane));
-    start_levels_.push_back(posterior_->likelihood().level_of(known.energies[lane]));
+    start_levels_.push_back(posterior_->likelihood().level_of(known.score(lane)));
   }
 }
 
@@ -67,8 +67,7 @@ Task<> ModeSearch::scatter(Context& c) {
       const Score score = results.score(lane);
       if (score.violation == kInfinity) continue;
       starts_.append(points[lane]);
-      start_levels_.push_back(score.is_feasible() ? posterior_->likelihood().level_of(score.energy)
-                                                  : -kInfinity);
+      start_levels_.push_back(posterior_->likelihood().level_of(score));
     }
   }
   distances_.assign(starts_.rows(), kInfinity);
@@ -115,10 +114,8 @@ Task<ModeSearch::Summit> ModeSearch::search_globally(Context& c) const {
        goes_on && (child.progress().points < budget || child.points_out() > 0);) {
     goes_on = co_await search->step(child);
   }
-  const Score best = child.progress().best;
-  co_return Summit{child.progress().best_point, best.is_feasible()
-                                                    ? posterior_->likelihood().level_of(best.energy)
-                                                    : -kInfinity};
+  co_return Summit{child.progress().best_point,
+                   posterior_->likelihood().level_of(child.progress().best)};
 }
 
 Task<ModeSearch::Summit> ModeSearch::climb(Context& parent, Vector point, std::size_t workers,
@@ -130,8 +127,7 @@ Task<ModeSearch::Summit> ModeSearch::climb(Context& parent, Vector point, std::s
   Summit summit{std::move(point), -kInfinity};
   if (!suits(setup.domain.walls, setup.kinds, setup.goal)) {
     const Results results = co_await c.evaluate(ConstRow(summit.point));
-    if (results.score(0).is_feasible())
-      summit.level = posterior_->likelihood().level_of(results.energies[0]);
+    summit.level = posterior_->likelihood().level_of(results.score(0));
     co_return summit;
   }
   LocalProblem problem = local_problem(setup);
@@ -144,9 +140,7 @@ Task<ModeSearch::Summit> ModeSearch::climb(Context& parent, Vector point, std::s
                                    search->evaluations() < std::min(limit_, gained_at + most_idle);
        ++steps) {
     co_await search->step(c);
-    const Score best = search->best_score();
-    const double level =
-        best.is_feasible() ? posterior_->likelihood().level_of(best.energy) : -kInfinity;
+    const double level = posterior_->likelihood().level_of(search->best_score());
     if (level >= summit.level + kLeastGain) gained_at = search->evaluations();
     summit.path.append(summit.point = search->best_point());
     summit.levels.push_back(summit.level = level);
@@ -189,8 +183,7 @@ Task<> ModeSearch::note(Context& c, const Summit& summit) {
   }
   LaplaceFit fit = co_await fit_laplace(c, *posterior_, summit.point, true);
   if (fit.log_posterior == -kInfinity) co_return;
-  modes_.bells.emplace_back(posterior_->setup().settings.simd, 1.0, std::move(fit.mean),
-                            std::move(fit.covariance));
+  modes_.add_bell(1.0, fit.mean, std::move(fit.covariance));
   levels_.push_back(summit.level);
   log_posteriors_.push_back(fit.log_posterior);
   visits_.push_back(1);
@@ -212,8 +205,7 @@ Task<> ModeSearch::add_outpost(Context& c, const Summit& summit) {
   }
   LaplaceFit fit = co_await fit_laplace(c, *posterior_, Vector(point.begin(), point.end()), false);
   if (fit.log_posterior == -kInfinity) co_return;
-  Bell& bell = outposts_.bells.emplace_back(posterior_->setup().settings.simd, 0.0,
-                                            std::move(fit.mean), std::move(fit.covariance));
+  Bell& bell = outposts_.add_bell(0.0, fit.mean, std::move(fit.covariance));
   bell.weight = fit.log_posterior + bell.log_volume();
   outpost_levels_.push_back(*entry);
 }
@@ -248,8 +240,7 @@ Task<bool> ModeSearch::step(Context& parent) {
     co_return starts_.rows() > 0;
   }
   const auto workers = static_cast<std::size_t>(setup.workers);
-  const std::size_t count =
-      std::min({std::max<std::size_t>(workers / (setup.dim() + 2), 1), kWidestWave});
+  const std::size_t count = std::clamp<std::size_t>(workers / (setup.dim() + 2), 1, kWidestWave);
   std::int64_t patience = started_ == 0 ? kFirstPatience : kLaterPatience;
   std::vector<Task<Summit>> climbs;
   while (climbs.size() < count) {

@@ -29,7 +29,8 @@ Posterior::Posterior(const Setup& setup)
     : setup_(&setup),
       likelihood_(*setup.problem),
       marginals_(marginals_of(*setup.problem)),
-      is_proper_(std::ranges::all_of(marginals_, &Marginal::is_proper)) {
+      is_proper_(std::ranges::all_of(marginals_, &Marginal::is_proper)),
+      support_(setup.domain.walls) {
   constexpr std::size_t kMostKeptRows = 400;
   if (setup.goal.equalities > 0) {
     throw InputError(
@@ -37,6 +38,8 @@ Posterior::Posterior(const Setup& setup)
         "inequalities");
   }
   for (std::size_t k = 0; k < dim(); ++k) {
+    support_.lower[k] = std::max(support_.lower[k], marginals_[k].lower());
+    support_.upper[k] = std::min(support_.upper[k], marginals_[k].upper());
     if (!marginals_[k].is_flat()) shaped_.push_back(k);
     if (marginals_[k].is_flat()) log_flat_ += marginals_[k].log_density(marginals_[k].lower());
   }
@@ -51,11 +54,8 @@ double Posterior::prior_width(std::size_t k) const {
 }
 
 double Posterior::log_prior(ConstRow point) const {
-  const Box& walls = setup_->domain.walls;
   for (std::size_t k = 0; k < point.size(); ++k) {
-    const bool is_inside = point[k] >= std::max(walls.lower[k], marginals_[k].lower()) &&
-                           point[k] <= std::min(walls.upper[k], marginals_[k].upper());
-    if (!is_inside) return -kInfinity;
+    if (!(point[k] >= support_.lower[k] && point[k] <= support_.upper[k])) return -kInfinity;
   }
   double sum = log_flat_;
   for (const std::size_t k : shaped_) sum += marginals_[k].log_density(point[k]);

@@ -36,6 +36,8 @@ class Posterior {
   [[nodiscard]] const std::vector<Marginal>& marginals() const { return marginals_; }
   /// Whether the prior is a distribution. If not, there is no evidence, and no draw from it.
   [[nodiscard]] bool is_proper() const { return is_proper_; }
+  /// The part of the walls in which the priors allow a point.
+  [[nodiscard]] const Box& support() const { return support_; }
   /// The standard deviation of a coordinate's prior, roughly. Infinite if that is not proper.
   [[nodiscard]] double prior_width(std::size_t k) const;
 
@@ -57,6 +59,7 @@ class Posterior {
   Likelihood likelihood_;
   std::vector<Marginal> marginals_;
   bool is_proper_;
+  Box support_;
   /// The coordinates whose priors are not flat, and the log density of all others.
   std::vector<std::size_t> shaped_;
   double log_flat_ = 0.0;

@@ -103,8 +103,7 @@ void Tempering::fit_halves(Draws& draws) {
       Vector variances(posterior_.dim());
       for (std::size_t k = 0; k < variances.size(); ++k)
         variances[k] = variance_of(points.column(k));
-      mixture.bells.emplace_back(posterior_.setup().settings.simd, 1.0, combine(points, weights),
-                                 Matrix::diagonal(variances));
+      mixture.add_bell(1.0, combine(points, weights), Matrix::diagonal(variances));
     }
     mixture =
         fit_mixture(std::move(mixture), points, weights, static_cast<double>(half) / 2, draws);

@@ -42,7 +42,7 @@ class Tempering final : public Algorithm {
   Mixture reference_;
   std::array<Mixture, 2> halves_;
   DrawSet particles_;
-  /// The power of the posterior, and one less that of the reference.
+  /// The particles follow the posterior to the power beta, times the reference to 1 - beta.
   double beta_ = 0.0;
   double log_evidence_ = 0.0;
   double evidence_variance_ = 0.0;
