@@ -38,6 +38,28 @@ def test_a_normal_prior_gives_ridge_regression():
     assert answer["stop_reason"] == "converged"
 
 
+def fit_of_waves(count, *priors):
+    """Twenty rows that scatter about 0 exactly as their deviations say."""
+    write(t=T, y=0.3 * (-1) ** T)
+    formula = " + ".join(f"a{k} * sin({k} * t / 20)" for k in range(1, count + 1))
+    guess = ",".join(f"a{k}=0.001" for k in range(1, count + 1))
+    job = ["--fit", formula, "--data", "d.csv", "--response", "y", "--errors", 0.3]
+    return result("run", *job, "--guess", guess, "--local", *(f"--prior={p}" for p in priors))
+
+
+@pytest.mark.parametrize("variables", [18, 25])
+def test_each_prior_gives_back_a_degree_of_freedom(variables):
+    answer = fit_of_waves(variables, "*=normal(0, 0.001)")
+
+    assert answer["best_value"] == pytest.approx(20, rel=0.01)
+    assert answer["fit"]["degrees_of_freedom"] == 20
+    assert warnings_of(answer) == {}
+
+
+def test_too_few_priors_leave_no_degree_of_freedom():
+    assert fit_of_waves(25, "a1=normal(0, 1)")["fit"]["degrees_of_freedom"] == 0
+
+
 def test_a_row_of_weight_zero_is_predicted_but_not_fitted():
     write(t=T, y=[*Y[:-1], 99], w=[1] * 19 + [0])
     answer = result("run", *LINE, "--weights", "w", "--fit-csv", "rows.csv")

@@ -31,9 +31,13 @@ struct FitShape {
 
   /// The variables that have a slope: those neither fixed nor discrete.
   [[nodiscard]] std::int64_t continuous() const;
+  /// The rows that count, less the variables that are not fixed. They show the data's scatter.
+  [[nodiscard]] std::int64_t spare_rows() const;
+  /// The same, but beside known deviations each prior is one more row of the sum of squares. With
+  /// priors it is at least 0.
   [[nodiscard]] std::int64_t degrees_of_freedom() const;
   [[nodiscard]] bool has_too_few_rows() const {
-    return errors.priors.empty() && degrees_of_freedom() < (errors.knows_deviations ? 0 : 1);
+    return errors.priors.empty() && spare_rows() < (errors.knows_deviations ? 0 : 1);
   }
   [[nodiscard]] bool is_too_large() const;
   [[nodiscard]] bool needs_slopes() const { return !has_too_few_rows() && !is_too_large(); }

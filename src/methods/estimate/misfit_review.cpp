@@ -142,7 +142,9 @@ void remark_on_misfits(const ErrorModel& model, const FitStatistics& fit,
   }
   // Chi-square passes either limit less than once in 1000 fits, and then by a factor that matters.
   const auto freedom = static_cast<double>(fit.degrees_of_freedom);
-  const double ratio = sum / freedom;
+  // Under wide priors the parameters take up as much of the scatter as without priors.
+  const double least_freedom = freedom - static_cast<double>(model.priors.size());
+  const double ratio = sum / least_freedom;
   // Data without any scatter were made up, to see what an experiment would tell.
   constexpr double kExact = 1e-8;
   if (sum >= std::max(freedom + 5 * std::sqrt(2 * freedom) + 3, 2 * freedom)) {
@@ -151,9 +153,9 @@ void remark_on_misfits(const ErrorModel& model, const FitStatistics& fit,
          fmt::format(
              "the data scatter about the model {:.3g} times as far as their deviations say, "
              "so the standard errors are too small, or the model is wrong",
-             std::sqrt(ratio))});
+             std::sqrt(sum / freedom))});
   } else if (model.loss == Loss::squares && !has_outliers && ratio < 0.25 && ratio > kExact &&
-             freedom / 2 * (std::log(ratio) + 1 - ratio) < std::log(1e-3)) {
+             least_freedom / 2 * (std::log(ratio) + 1 - ratio) < std::log(1e-3)) {
     warnings.push_back(
         {"large-deviations",
          fmt::format(

@@ -82,7 +82,7 @@ Vector WorkingRows::at(ConstRow point, ConstRow misfits) const {
 
 double WorkingRows::variance(double gain) const {
   const ErrorModel& model = shape_->errors;
-  const auto freedom = static_cast<double>(shape_->degrees_of_freedom());
+  const auto freedom = static_cast<double>(shape_->spare_rows());
   // What a robust loss lets through of the outliers is not in the given deviations.
   const bool is_known = model.knows_deviations && (!model.is_robust() || freedom < 1);
   return is_known ? 1.0 : std::max(squares_ - gain, 0.0) / freedom;
