@@ -137,16 +137,10 @@ Matrix table_points(const Setup& setup) {
     has_words.push_back(!problem.variables.empty() && !problem.variables[k].words.empty());
   };
   std::ranges::for_each(free_variables(problem), want);
-  // A fixed variable needs no column, but one that it has must agree.
-  for (const std::string& other : read_named_rows(path, names, has_words, [](const NamedRow&) {})) {
-    for (std::size_t k = 0; k < problem.box.dim(); ++k) {
-      if (other == variable_name(problem.variables, k) && std::ranges::count(places, k) == 0)
-        want(k);
-    }
-  }
+
   Matrix points;
   Vector values = problem.box.lower;
-  read_named_rows(path, names, has_words, [&](const NamedRow& row) {
+  const auto add_case = [&](const NamedRow& row) {
     for (std::size_t i = 0; i < places.size(); ++i) {
       const std::size_t k = places[i];
       const Variable unnamed{.lower = problem.box.lower[k], .upper = problem.box.upper[k]};
@@ -168,7 +162,19 @@ Matrix table_points(const Setup& setup) {
                       quoted_path(path), points.rows() + 1));
     }
     points.append(*point);
-  });
+  };
+  const std::vector<std::string> others = read_named_rows(path, names, has_words, add_case);
+
+  // A fixed variable needs no column, but one that it has must agree.
+  const std::size_t free = places.size();
+  for (std::size_t k = 0; k < problem.box.dim() && !others.empty(); ++k) {
+    const bool is_fixed = std::ranges::count(places, k) == 0;
+    if (is_fixed && std::ranges::count(others, variable_name(problem.variables, k)) > 0) want(k);
+  }
+  if (places.size() > free) {
+    points.clear();
+    read_named_rows(path, names, has_words, add_case);
+  }
   if (points.rows() == 0) throw InputError(quoted_path(path) + " has no cases below its header");
   return points;
 }
