@@ -109,8 +109,10 @@ void check_family(const Settings& s) {
 }
 
 /// All commands take one config file, so each sets aside what only the others use.
-void drop_other_questions(Settings& s, std::vector<std::string>& names) {
+/// Returns their names.
+std::vector<std::string> drop_other_questions(Settings& s) {
   const Settings usual;
+  std::vector<std::string> names;
   const auto drop = [&](const char* name, auto member, bool is_used) {
     if (is_used || s.*member == usual.*member) return;
     s.*member = usual.*member;
@@ -120,6 +122,14 @@ void drop_other_questions(Settings& s, std::vector<std::string>& names) {
   const bool is_sample = s.question == Question::sample;
   drop("method", &Settings::method, s.question != Question::explore);
   drop("particles", &Settings::particles, is_run || s.method != Method::automatic);
+  drop("pipeline", &Settings::pipeline, is_run);
+  drop("memory", &Settings::memory, is_run);
+  drop("inertia", &Settings::inertia, is_run);
+  drop("locality", &Settings::locality, is_run);
+  drop("alpha-factor", &Settings::alpha_factor, is_run);
+  drop("alpha-ess", &Settings::alpha_ess, is_run);
+  drop("alpha-max", &Settings::alpha_max, is_run);
+  drop("sigma-factor", &Settings::sigma_factor, is_run);
   drop("target", &Settings::target, is_run);
   drop("minima", &Settings::minima, is_run);
   drop("local", &Settings::local, is_run);
@@ -128,6 +138,7 @@ void drop_other_questions(Settings& s, std::vector<std::string>& names) {
   drop("design", &Settings::design, s.question == Question::explore);
   drop("samples", &Settings::samples, is_sample);
   drop("samples-csv", &Settings::samples_csv, is_sample);
+  return names;
 }
 
 void declare_stopping_options(Options& options, Settings& s) {
@@ -237,14 +248,11 @@ std::vector<std::string> unused_settings(const Settings& settings) {
 }
 
 std::vector<std::string> settings_of_other_questions(Settings settings) {
-  std::vector<std::string> names;
-  drop_other_questions(settings, names);
-  return names;
+  return drop_other_questions(settings);
 }
 
 Settings with_defaults(Settings settings) {
-  std::vector<std::string> dropped;
-  drop_other_questions(settings, dropped);
+  drop_other_questions(settings);
   // So that a sweep can turn them off.
   if (settings.locality == 0.0) settings.locality.reset();
   if (settings.alpha_ess == 0.0) settings.alpha_ess.reset();

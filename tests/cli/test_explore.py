@@ -183,6 +183,27 @@ def test_the_value_is_printed_unless_it_repeats_an_output(objective):
     assert list(result(*job)["summary"]) == ["value", "p", "q"]
 
 
+@pytest.mark.parametrize(
+    "option",
+    [
+        "--pipeline",
+        "--memory",
+        "--inertia=0.5",
+        "--locality=0.5",
+        "--alpha-factor=1.1",
+        "--alpha-ess=0.5",
+        "--alpha-max=99",
+        "--sigma-factor=0.9",
+    ],
+)
+def test_the_options_of_a_kinetic_search_are_set_aside(option):
+    job = ["explore", *ISHIGAMI, "--max-evaluations", 40]
+
+    said = kbo(*job, "--method", "nanbu", option).stderr
+
+    assert f"{option.split('=')[0]} belongs to another command" in said
+
+
 def test_a_prior_of_a_fixed_variable_does_not_count_as_ignored():
     job = ["--expression", "a + g", "--var", "a=0:1", "--var", "g=2", "--prior", "g=normal(2, 1)"]
 
