@@ -134,19 +134,12 @@ std::vector<double> errors_in(const Report& report, FigureIndex index) {
   return {};
 }
 
-/// 1 if an exploration's summary begins with a value that is only one of the outputs again, and
-/// otherwise 0.
+/// 1 for a list of an exploration's responses whose value is an output again, and otherwise 0.
 std::size_t first_shown(const ReportEntry& entry, const Report& report) {
-  const ReportEntry* summary = report.find("summary");
-  if (summary == nullptr || entry.style.own_names != summary->style.own_names) return 0;
-  for (std::size_t row = 1; row < summary->rows(); ++row) {
-    const auto repeats = [row](const ReportEntry& column) {
-      return column.numbers[row] == column.numbers[0];
-    };
-    if (entry.style.own_names[0] == "value" && std::ranges::all_of(summary->columns, repeats))
-      return 1;
-  }
-  return 0;
+  const ReportEntry* responses = report.find("design/responses");
+  const bool is_by_response =
+      responses != nullptr && entry.style.own_names == responses->style.own_names;
+  return is_by_response && report.find("value_is_output") != nullptr ? 1 : 0;
 }
 
 /// A figure's line, or a line for each item of a list from `first` on.

@@ -204,6 +204,16 @@ def test_the_options_of_a_kinetic_search_are_set_aside(option):
     assert f"{option.split('=')[0]} belongs to another command" in said
 
 
+def test_an_output_called_value_is_printed_once():
+    job = ["explore", "--command", "echo", "--command-mode", "once", "--returns", "value,q"]
+
+    text = kbo(*job, "--dim", 2, *SQUARE, "--max-evaluations", 20, "-o", "e.h5").stdout
+    kbo("plot", "e.h5", "-o", "e.svg")
+
+    assert "effect on value " in text and "value_" not in text
+    assert "of value " in Path("e.svg").read_text() and "value_" not in Path("e.svg").read_text()
+
+
 def test_a_prior_of_a_fixed_variable_does_not_count_as_ignored():
     job = ["--expression", "a + g", "--var", "a=0:1", "--var", "g=2", "--prior", "g=normal(2, 1)"]
 

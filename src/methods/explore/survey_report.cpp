@@ -29,6 +29,8 @@ class SurveyWriter {
   }
 
   void write(std::span<const Sensitivity> indices) {
+    is_value_output_ = value_repeats_output();
+    if (is_value_output_) outcome_->report.flag("value_is_output", true, {.reach = Reach::file});
     add_summary();
     add_points();
     warn_of_failures();
@@ -79,15 +81,23 @@ class SurveyWriter {
     return static_cast<double>(count) / static_cast<double>(rows.size());
   }
 
+  /// Whether the value is only one of the first outputs again. Texts and figures then leave it out.
+  [[nodiscard]] bool value_repeats_output() const {
+    if (setup_->problem->objectives) return false;
+    const std::vector<std::size_t> rows = survey_->fair_rows();
+    for (std::size_t r = 1; r < std::min(responses_.size(), kMostShown); ++r) {
+      const auto repeats = [&](std::size_t row) {
+        return !survey_->has_values(row) ||
+               survey_->responses[row][0] == survey_->responses[row][r];
+      };
+      if (std::ranges::all_of(rows, repeats)) return true;
+    }
+    return false;
+  }
+
   /// Whether the text shows the response: it is among the first, and not just an output again.
   [[nodiscard]] bool is_shown(std::size_t response) const {
-    bool is_copy = false;
-    for (std::size_t r = 1; response == 0 && r < std::min(responses_.size(), kMostShown); ++r) {
-      is_copy = is_copy || std::ranges::all_of(survey_->fair_rows(), [&](std::size_t row) {
-                  return !survey_->has_values(row) ||
-                         survey_->responses[row][0] == survey_->responses[row][r];
-                });
-    }
+    const bool is_copy = response == 0 && is_value_output_;
     const std::size_t outputs = setup_->problem->output_names.size();
     const bool is_one_of_many = outputs > kMostShown && response > 0 && response <= outputs &&
                                 responses_.size() > outputs + 1;
@@ -303,6 +313,7 @@ class SurveyWriter {
   std::vector<std::string> responses_;
   std::vector<std::string> variables_;
   Vector could_be_fixed_;
+  bool is_value_output_ = false;
   std::size_t shown_ = 0;
 };
 

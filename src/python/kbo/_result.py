@@ -129,11 +129,12 @@ class Result(dict[str, Any]):
         for rank, one in enumerate(self.get("minima", []), 1):
             place = _shown(one.get("parameters", one.x), 0)
             rows.append((f"minimum {rank}", f"{one.fun:.10g} at {place}"))
-        for output, effects in _distinct(self.get("sensitivity", {}), self.get("summary", {})):
+        first = int(self.get("report", {}).get("value_is_output", 0))
+        for output, effects in list(self.get("sensitivity", {}).items())[first:_MOST_ROWS]:
             ranked = {name: one.get("total", one.get("mu_star")) for name, one in effects.items()}
             rows.append((f"effect on {output}", _briefly(ranked)))
-        summary = self.get("summary", {})
-        for name, figures in _distinct(self.get("posterior", summary), summary):
+        summary = self.get("posterior", self.get("summary", {}))
+        for name, figures in list(summary.items())[first:_MOST_ROWS]:
             if figures["mean"] is not None:
                 rows.append((name, _briefly(figures)))
         if shares := self.get("word_shares"):
@@ -149,12 +150,6 @@ def _shown(value: Any, indent: int) -> str:
     if isinstance(value, Mapping):
         return ", ".join(f"{key}={_shown(item, indent)}" for key, item in value.items())
     return f"{value:.10g}" if isinstance(value, float) else str(value)
-
-
-def _distinct(table: Mapping[str, Any], summary: Mapping[str, Any]) -> list[tuple[str, Any]]:
-    """The first rows, without an exploration's value if that is one of the outputs again."""
-    is_copy = list(summary.values()).count(summary.get("value")) > 1
-    return [row for row in table.items() if row[0] != "value" or not is_copy][:_MOST_ROWS]
 
 
 def _briefly(figures: Mapping[str, float | None]) -> str:

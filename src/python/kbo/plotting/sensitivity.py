@@ -19,10 +19,7 @@ MOST_POINTS = 2000
 
 def responses_of(result: h5py.Group) -> list[str]:
     """Those that the printed result shows."""
-    names = texts_of(result["design/responses_names"])
-    value, *others = result["design/responses"][:MOST_POINTS].T
-    if any(np.array_equal(value, other, equal_nan=True) for other in others[:MOST_RESPONSES]):
-        names = names[1:]
+    names = texts_of(result["design/responses_names"])[result.attrs.get("value_is_output", 0) :]
     return ([name for name in names if f"main_effects/{name}" in result] or names)[:MOST_RESPONSES]
 
 
