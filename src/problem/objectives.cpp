@@ -14,8 +14,6 @@
 namespace kbo {
 namespace {
 
-constexpr std::size_t kMostObjectives = 6;
-
 /// Whether a comma stands directly within the parenthesis that opens the text.
 bool opens_with_arguments(std::string_view text) {
   int depth = 0;

@@ -13,6 +13,8 @@
 // Goals other than one value to minimise: several objectives, and a likelihood.
 namespace kbo {
 
+inline constexpr std::size_t kMostObjectives = 6;
+
 /// One item of --objectives.
 struct ObjectiveText {
   std::string formula;

@@ -112,6 +112,8 @@ def test_mistakes_are_told_with_their_remedy():
         kbo.sample(sum, bounds)
     with pytest.raises(TypeError, match=r"returns=\['p'\]"):
         kbo.explore(lambda x: {"p": x[0]}, bounds)
+    with pytest.raises(kbo.InputError, match="from 2 to 6, got 7"):
+        kbo.minimize(sum, bounds, objectives=7)
     with pytest.raises(TypeError, match="in returns"):
         kbo.AskTell(bounds, objectives=["p", "q"])
     with pytest.raises(kbo.Error, match=r"kbo\.load"):

@@ -8,6 +8,7 @@
 #include "cli/plot_inputs.hpp"
 #include "parallel/native.hpp"
 #include "problem/builtin.hpp"
+#include "problem/objectives.hpp"
 #include "python/binding/ask_tell.hpp"
 #include "python/binding/jobs.hpp"
 #include "simulator/environment.hpp"
@@ -70,6 +71,7 @@ void define(nb::module_& module) {
   nb::register_exception_translator(translate);
   module.attr("__version__") = std::string(version());
   module.attr("has_mpi") = kHasMpi;
+  module.attr("most_objectives") = kMostObjectives;
   module.def("mpi_name", mpi_name)
       .def("child_environment", child_environment)
       .def("leave_default_binding", leave_default_binding)

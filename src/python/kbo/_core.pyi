@@ -8,6 +8,7 @@ from ._watch import Watch
 __version__: str
 #: Whether this build can run on several ranks.
 has_mpi: bool
+most_objectives: int
 
 def mpi_name() -> str: ...
 def child_environment() -> dict[bytes, bytes]: ...

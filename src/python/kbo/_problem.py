@@ -25,7 +25,6 @@ from ._variables import Array, Variables
 
 #: The options that each name an objective of the program's.
 _OBJECTIVES = ("function", "expression", "fit", "plugin", "command", "pest")
-_MOST_OBJECTIVES = 6
 
 
 def _fortran_handle(comm: Any) -> int:
@@ -58,10 +57,10 @@ def _names_builtin(text: str, *holders: Any) -> bool:
 
 def _name_objectives(keywords: dict[str, Any]) -> None:
     """`objectives` may be a list of formulas, or the count of the numbers that are returned."""
-    objectives = keywords.get("objectives")
+    objectives, most = keywords.get("objectives"), _core.most_objectives
     if isinstance(objectives, (int, np.integer)):
-        if not 2 <= objectives <= _MOST_OBJECTIVES:
-            raise InputError(f"objectives must be from 2 to {_MOST_OBJECTIVES}, got {objectives}")
+        if not 2 <= objectives <= most:
+            raise InputError(f"objectives must be from 2 to {most}, got {objectives}")
         names = keywords.get("returns") or [f"objective_{j + 1}" for j in range(objectives)]
         names = keywords["returns"] = names.split(",") if isinstance(names, str) else list(names)
         if objectives > len(names):
