@@ -4,6 +4,7 @@
 #include <cstdlib>
 
 #include "cli/help.hpp"
+#include "cli/plot_inputs.hpp"
 #include "problem/builtin.hpp"
 #include "support/numbers.hpp"
 #include "support/text.hpp"
@@ -31,6 +32,7 @@ std::vector<std::string> typed_words() {
 }
 
 std::vector<std::string> choices_of(const Option& option) {
+  if (option.name == "figure") return {kFigureNames.begin(), kFigureNames.end()};
   std::vector<std::string> choices;
   if (option.name == "function") {
     for (const Builtin& builtin : builtins()) choices.emplace_back(builtin.name);

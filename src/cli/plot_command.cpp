@@ -43,9 +43,7 @@ class PlotCommand : public Command {
     options.number("dpi", dpi_, between(30, 1200), "the resolution of a PNG");
     options.group("Figure", Role::incidental);
     options.word(
-        "figure", figure_,
-        {"auto", "history", "swarm", "minima", "fit", "front", "indices", "effects", "corner",
-         "bands", "evaluations", "variables", "workers", "curves", "heat-map", "runs"},
+        "figure", figure_, {kFigureNames.begin(), kFigureNames.end()},
         "of a run: history, swarm, minima, fit, front, evaluations, variables or workers; of "
         "explore: indices or effects; of sample: corner or bands; of a study: "
         "curves, heat-map or runs");

@@ -1,5 +1,6 @@
 #pragma once
 
+#include <array>
 #include <string>
 #include <vector>
 
@@ -7,6 +8,11 @@
 
 // What a figure needs beyond the datasets of its file.
 namespace kbo {
+
+/// The values of --figure.
+inline constexpr std::array kFigureNames = {
+    "auto",   "history", "swarm",       "minima",    "fit",     "front",  "indices",  "effects",
+    "corner", "bands",   "evaluations", "variables", "workers", "curves", "heat-map", "runs"};
 
 /// A run's values_on_grid. Empty if its figure needs none, or if that would call a command or a
 /// plugin without leave. Throws Error if the objective is out of reach.

@@ -71,6 +71,7 @@ def test_completion_offers_the_options_of_the_help(command):
         ("kbo train --method ", ["auto", "nanbu", "sgd"]),
         ("kbo run --order=a", ["asked", "arrival"]),
         ("kbo run --function ras", ["rastrigin"]),
+        ("kbo plot run.h5 --figure h", ["history", "heat-map"]),
         ("kbo run --workers ", ["ranks"]),
         ("kbo run --data größe.csv --order ar^ --json", ["arrival"]),
         # The shell then offers file names.
