@@ -30,6 +30,13 @@ def test_a_run_shows_convergence_spread_and_particles():
     assert {"Convergence", "Spread", "Particles", "_a", "$b$"} <= labels("_a.h5", "$b$.h5")
 
 
+def test_titles_count_no_fixed_variable_as_a_dimension():
+    job = ["--expression", "a + g", "--var", "a=0:1", "--var", "g=2", "--steps", 3]
+
+    assert "a + g in 1 dimension, " in kbo("run", *job, "-o", "a.h5").stdout
+    assert "a + g, d = 1, auto, seed 1" in labels("a.h5")
+
+
 @pytest.mark.parametrize("dim, axis", [(1, "value"), (2, "x2")])
 def test_a_flat_trajectory_shows_the_swarm(dim, axis):
     kbo("run", *SMALL, "--dim", dim, "--trajectory-every", 2, "-o", "run.h5")

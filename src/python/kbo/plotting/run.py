@@ -14,7 +14,15 @@ from . import evaluations, front, posterior, sensitivity
 from .fit import draw_fit, has_fit
 from .minima import draw_minima
 from .request import PlotError, Request
-from .style import drawable, line_style, names_of, new_figure, spans_decades, text_of
+from .style import (
+    drawable,
+    free_variables,
+    line_style,
+    names_of,
+    new_figure,
+    spans_decades,
+    text_of,
+)
 from .swarm import draw_swarm
 
 # The modules for results other than a best point, by what marks such a result.
@@ -30,7 +38,7 @@ def title_of(files: list[h5py.File]) -> str:
     facts = [
         (
             text_of(file["problem"].attrs["title"]),
-            f"d = {len(file['problem/lower'])}",
+            f"d = {len(free_variables(file))}",
             text_of(file["settings"].attrs["method"]),
             f"seed {file['settings'].attrs['seed']}",
         )

@@ -95,3 +95,8 @@ def words_of(file: h5py.File, k: int) -> list[str]:
     """Those of variable k; none if it is a number."""
     choices = file.get(f"problem/choices/{k}")
     return texts_of(choices) if choices is not None and choices.dtype.kind in "SO" else []
+
+
+def free_variables(file: h5py.File) -> Array:
+    """The places of those that are not fixed."""
+    return np.flatnonzero(file["problem/lower"][:] < file["problem/upper"][:])
