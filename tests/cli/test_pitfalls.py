@@ -144,6 +144,26 @@ def test_edited_template_stops_a_resume_and_casts_doubt_on_known_values():
     assert result("resume", "run.h5", "--max-evaluations", 12)["evaluations"] == 12
 
 
+@pytest.mark.parametrize(("before", "now"), [(None, 0.5), (0.1, 0.5), (0.1, None)])
+def test_known_predictions_hold_under_other_errors(before, now):
+    def errors(size):
+        return [] if size is None else ["--errors", size]
+
+    job = ["--command", "echo", "--command-mode", "once", "--data", "d.csv", "--response", "obs"]
+    job += XY[:4]
+    Path("d.csv").write_text("obs\n1\n2\n")
+    kbo("run", *job, *errors(before), "--max-evaluations", 6, "-o", "old.h5")
+    again = [*job, *errors(now), "--max-evaluations", 1, "--known", "old.h5"]
+
+    answer = result("run", *again)
+
+    assert "known-objective" not in [warning["kind"] for warning in answer["warnings"]]
+    x, y = answer["best_point"]
+    assert answer["best_value"] == pytest.approx(((x - 1) ** 2 + (y - 2) ** 2) / (now or 1) ** 2)
+    Path("d.csv").write_text("obs\n1\n3\n")
+    assert "known-objective" in kinds_of(*again)
+
+
 def test_known_failures_are_counted():
     Path("old.csv").write_text("n,value\n1,4\n2,\n")
     job = ["--command", "cat", "--var", "n=1:3:int", "--known", "old.csv"]

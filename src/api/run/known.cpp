@@ -11,6 +11,7 @@
 #include "api/run/run_store.hpp"
 #include "engine/loop.hpp"
 #include "kbo/error.hpp"
+#include "problem/fit_data.hpp"
 #include "storage/csv_writer.hpp"
 #include "support/numbers.hpp"
 #include "support/text.hpp"
@@ -51,8 +52,27 @@ bool has_words(const Problem& problem, std::size_t k) {
   return k < problem.variables.size() && !problem.variables[k].words.empty();
 }
 
-/// Returns whether the run had another objective, as far as a file can tell.
-bool read_from_run(const std::string& path, const FileReader& file, const Problem& problem,
+constexpr const char* kOutputsFingerprint = "outputs_fingerprint";
+
+/// The problem's fingerprint without the deviations of its data, on which no output depends.
+std::string outputs_fingerprint(const Problem& problem) {
+  if (!problem.data || problem.data->errors.empty()) return problem.fingerprint;
+  const std::string of_data = problem.data->fingerprint();
+  if (!problem.fingerprint.starts_with(of_data)) return problem.fingerprint;
+  FitData bare = *problem.data;
+  bare.errors.clear();
+  return bare.fingerprint() + problem.fingerprint.substr(of_data.size());
+}
+
+/// Whether a stored run read the same data, templates and arguments as the problem.
+bool had_same_inputs(const FileReader& file, const Problem& problem) {
+  const char* name =
+      file.find("/problem", kOutputsFingerprint) ? kOutputsFingerprint : "fingerprint";
+  const auto stored = file.get<std::string>("/problem", name);
+  return stored == problem.fingerprint || stored == outputs_fingerprint(problem);
+}
+
+void read_from_run(const std::string& path, const FileReader& file, const Problem& problem,
                    Records& known) {
   if (file.kind() != kRunKind) refuse_known(path, "holds a " + file.kind() + ", not a run");
   const EvaluationTable stored = evaluations_of_run(file);
@@ -87,7 +107,6 @@ bool read_from_run(const std::string& path, const FileReader& file, const Proble
       }
     }
   });
-  return earlier.title != problem.title || earlier.fingerprint != problem.fingerprint;
 }
 
 /// Returns the columns that mean nothing to this run.
@@ -144,6 +163,11 @@ std::size_t failures_in(const Records& known) {
 
 }  // namespace
 
+void write_outputs_fingerprint(FileWriter& file, const Problem& problem) {
+  const std::string fingerprint = outputs_fingerprint(problem);
+  if (fingerprint != problem.fingerprint) file.set("/problem", kOutputsFingerprint, fingerprint);
+}
+
 KnownEvaluations read_known(const std::string& path, const Problem& problem,
                             const Communicator& ranks) {
   Records known(problem.box.dim(), problem.outputs.kept());
@@ -153,9 +177,11 @@ KnownEvaluations read_known(const std::string& path, const Problem& problem,
   on_root(ranks, [&] {
     if (file_starts_with(path, kHdf5Signature)) {
       const FileReader file(path);
-      had_other_objective = read_from_run(path, file, problem, known);
+      read_from_run(path, file, problem, known);
+      const bool has_same_title = file.get<std::string>("/problem", "title") == problem.title;
+      had_other_objective = !has_same_title || !had_same_inputs(file, problem);
       // The files of another command say nothing about this one.
-      if (read_problem(file).title == problem.title) model_files = read_model_files(file);
+      if (has_same_title) model_files = read_model_files(file);
     } else {
       unused = join(read_from_table(path, problem, known), ", ");
     }

@@ -11,6 +11,7 @@
 
 namespace kbo {
 
+class FileWriter;
 class Loop;
 struct Problem;
 
@@ -22,6 +23,9 @@ struct KnownEvaluations {
   ModelFiles::Fingerprints model_files;
   std::vector<Warning> warnings;
 };
+
+/// Collective. Stores what lets a later run tell that only the deviations of its data differ.
+void write_outputs_fingerprint(FileWriter& file, const Problem& problem);
 
 /// Collective. Throws InputError if the file does not fit the problem.
 KnownEvaluations read_known(const std::string& path, const Problem& problem,

@@ -7,6 +7,7 @@
 #include <utility>
 
 #include "api/run/changed_model.hpp"
+#include "api/run/known.hpp"
 #include "api/run/result_tables.hpp"
 #include "api/run/run_store.hpp"
 #include "kbo/error.hpp"
@@ -222,6 +223,7 @@ void RunFiles::fill(FileWriter& file, const JobPaths& paths, const FieldSet& sta
   declare_run_options(options, stored);
   write_settings(file, options);
   write_problem(file, *problem_);
+  write_outputs_fingerprint(file, *problem_);
   write_model_files(file, origin_.model_files.fingerprints());
   if (!origin_.start.empty()) file.write("/problem/start", origin_.start);
   write_run(file, *loop_, state, divided(loop_->stored_particles()));
