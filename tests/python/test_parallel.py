@@ -90,6 +90,7 @@ def test_communicator_gives_every_rank_the_programs_bits(expected):
         answers = [[r.fun, list(r.x), r.nfev, r.nit] for r in results]
         answers += [list(kbo.study(kink, **job, runs=4)["best_value"])]
         answers += [list(kbo.least_squares(lambda x: np.r_[x - 1, 1], [0, 0], comm=comm).fun)]
+        assert kbo.explore(sum, [(0, 9)], design=[1, 2], comm=comm).points.tolist() == [[1], [2]]
         try:
             kbo.minimize(lambda x: 1 / (comm.rank - 1), BOUNDS, comm=comm)
         except Exception as error:

@@ -4,6 +4,7 @@ from pathlib import Path
 
 import kbo
 import numpy as np
+import pandas as pd
 import pytest
 from scipy import stats
 
@@ -125,3 +126,54 @@ def test_an_exploration_prints_no_value_that_repeats_an_output():
 
     assert "value" in table.summary
     assert "value" not in repr(table) and "effect on p" in repr(table)
+
+
+def test_design_may_be_an_array_or_a_table():
+    points = np.random.default_rng(1).random((5, 2))
+    bounds = {"a": (0, 9), "f": [min, max], "w": ["oak", 'ash, "old"'], "g": 2}
+    cases = pd.DataFrame(
+        {"note": [None, 7], "w": bounds["w"], "f": [max, min], "a": [1.5, 0.1]}, index=[4, 2]
+    )
+    seen = []
+
+    by_place = kbo.explore("x1 - x2", [(0, 1)] * 2, design=points)
+    kbo.explore(lambda **point: seen.append(point) or 1.0, bounds, design=cases)
+
+    assert by_place.success and np.array_equal(by_place.points, points)
+    assert np.array_equal(by_place.responses["value"], points[:, 0] - points[:, 1])
+    assert seen[:2] == cases.drop(columns="note").assign(g=2).to_dict("records")
+    assert kbo.explore(sum, [(0, 9)], design=range(3)).points.tolist() == [[0], [1], [2]]
+    assert list(Path().iterdir()) == []
+
+
+def test_an_array_of_points_is_resumed_and_cannot_change():
+    points = np.random.default_rng(1).random((6, 2))
+    job = dict(fun=sum, bounds=[(0, 1)] * 2, output="e.h5", resume=True)
+
+    cut = kbo.explore(**job, design=points, max_evaluations=2)
+
+    assert (cut.nfev, cut.success) == (2, False)
+    with pytest.raises(kbo.InputError, match="design"):
+        kbo.explore(**job, design=points / 2)
+    assert kbo.explore(**job, design=points, max_evaluations=4).nfev == 4
+    assert np.array_equal(kbo.resume("e.h5", sum, max_evaluations=6).points, points)
+
+
+@pytest.mark.parametrize(
+    ("design", "words"),
+    [
+        (3, "an array of points or a table"),
+        ([0.5, 0.5], r"shape \(points, 2\), got \(2,\)"),
+        ([[0.5, 0.5], [0.5]], "shape"),
+        (np.empty((0, 2)), "no (cases|rows)"),
+        ([[0.5, None]], r"design\['x2'\] must be a number"),
+        ([[0.5, 0.5], [0.5, np.nan]], "x2"),
+        ([[0.5, 1.5]], "case 1: x2 must be"),
+        ({"a": [0.5]}, "a column for each free variable of x1, x2"),
+        ({"x1": [0.5]}, "x2"),
+        ({"x1": [0.5], "x2": [0.5, 0.5]}, "one length"),
+    ],
+)
+def test_a_design_that_does_not_fit_is_refused(design, words):
+    with pytest.raises((TypeError, kbo.InputError), match=words):
+        kbo.explore(sum, [(0, 1)] * 2, design=design)

@@ -8,7 +8,7 @@ import re
 import sys
 from collections.abc import Callable, Iterable, Mapping
 from functools import partial
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -22,6 +22,8 @@ from ._options import Assignments
 from ._priors import prior_texts
 from ._scipy import ScipyKeywords, seed_of
 from ._variables import Array, Variables
+
+_Answer = TypeVar("_Answer")
 
 #: The options that each name an objective of the program's.
 _OBJECTIVES = ("function", "expression", "fit", "plugin", "command", "pest")
@@ -199,32 +201,41 @@ class Problem:
         """The argument `progress` for this rank."""
         return (self.scipy.disp or None if progress is None else progress) if self.is_root() else 0
 
-    def on_root(self, compute: Callable[[], Array]) -> Array:
+    def on_root(self, compute: Callable[[], _Answer]) -> _Answer:
         """Computes on one rank for all, and raises on all if that fails."""
         if self.comm is None:
             return compute()
         from ._remote import Raised
 
-        answer: Array | Raised | None = None
+        answer: _Answer | Raised | None = None
         try:
             answer = compute() if self.is_root() else None
         except Exception as error:
             answer = Raised(error)
-        shared: Array | Raised = self.comm.bcast(answer)
+        shared: _Answer | Raised = self.comm.bcast(answer)
         if isinstance(shared, Raised):
             raise (answer if isinstance(answer, Raised) else shared).error
         return shared
 
-    def describe(self) -> None:
-        """Has the core check the variables."""
+    def _described(self) -> dict[str, Any]:
         is_callers = not self.names_objective()
         if is_callers and not any(key in self.given for key in ("var", "lower", "guess")):
             hint = "; with a prior, (None, None) will do" if "prior" in self.given else ""
             raise TypeError(f"give bounds, or a start x0{hint}")
         with self.given.explaining():
             text = _core.describe(self.given.command, self.given.pairs(), is_callers)
-        self.description = json.loads(text)
+        return dict(json.loads(text))
+
+    def describe(self) -> None:
+        """Has the core check the variables."""
+        self.description = self._described()
         self.variables.learn(self.description["variables"])
+
+    def variable_names(self) -> list[str]:
+        """As formulas and tables call them."""
+        described = self.description or self._described()
+        names = [variable["name"] for variable in described["variables"]]
+        return names or [f"x{k + 1}" for k in range(described["dim"])]
 
     def start(self) -> Array:
         """A legal point, in a row: the guess if there is one."""
@@ -243,11 +254,8 @@ class Problem:
 
     def add_implied_options(self) -> None:
         """The constraints that need to know the variables, and SciPy's budgets."""
-        if self.description:
-            dim = self.description["dim"]
-            names = self.variables.names or [f"x{k + 1}" for k in range(dim)]
-            for linear in self._constraints.linear:
-                self.given.set("constraint", linear.formulas(names), "constraints")
+        for linear in self._constraints.linear:
+            self.given.set("constraint", linear.formulas(self.variable_names()), "constraints")
         self.scipy.set_budget(self.given, self.description.get("dim", 0))
         if (function := self.function) is None:
             return

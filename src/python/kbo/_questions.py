@@ -2,9 +2,12 @@
 
 from __future__ import annotations
 
+import os
 from collections.abc import Callable
+from contextlib import ExitStack
 from typing import Any
 
+from ._design import design_file
 from ._minimize import count_residuals, solve
 from ._problem import Problem, flag
 from ._result import Result
@@ -15,6 +18,7 @@ def explore(
     bounds: Any = None,
     args: Any = (),
     *,
+    design: Any = None,
     callback: Callable[..., Any] | None = None,
     resume: bool = False,
     progress: bool | None = None,
@@ -22,9 +26,12 @@ def explore(
 ) -> Result:
     """Tells which variables matter, and how their uncertainty spreads into the outputs.
 
-    It takes the arguments of `minimize`, and `design` and `priors`. The result has `sensitivity`
-    and `summary`, both by output, with `value` for the objective. `points` has the design in rows,
-    and `responses` what the model gave there, by output.
+    It takes the arguments of `minimize`, and `priors`. `design` is a name such as "sobol", a CSV
+    file, an array with a point in each row, or a DataFrame or dict with a column for each free
+    variable. With `output` or `checkpoint`, such points are kept in a CSV file beside that one.
+
+    The result has `sensitivity` and `summary`, both by output, with `value` for the objective.
+    `points` has the design in rows, and `responses` what the model gave there, by output.
 
     >>> table = kbo.explore(lambda a, b: 2 * a + b, {"a": (0, 1), "b": (0, 1)}, max_evaluations=50)
     >>> round(table.sensitivity["value"]["a"]["total"], 3)
@@ -32,7 +39,11 @@ def explore(
     """
     problem = Problem("run", fun, bounds, {**options, "args": args, "question": "explore"})
     problem.complete()
-    return solve(problem, callback, flag("resume", resume), progress)
+    with ExitStack() as stack:
+        if not isinstance(design, (str, os.PathLike, type(None))):
+            design = design_file(problem, design, stack)
+        problem.given.set("design", design)
+        return solve(problem, callback, flag("resume", resume), progress)
 
 
 def sample(

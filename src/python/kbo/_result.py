@@ -165,7 +165,9 @@ def _array(values: Any) -> Array:
 def _ending(report: Mapping[str, Any], has_target: bool) -> tuple[int, str]:
     reason = report.get("stop_reason", "interrupted")
     status, message = _ENDINGS.get(reason, (AT_LIMIT, f"The run ended: {reason}."))
-    if "summary" in report and reason in ("converged", "max-evaluations", "complete"):
+    # The budget is the size of a design that gives indices, but it cuts a table of points short.
+    is_sized = reason == "max-evaluations" and "sensitivity" in report
+    if "summary" in report and (reason in ("converged", "complete") or is_sized):
         return CONVERGED, "The design has been evaluated."
     if "effective_samples" in report and reason == "complete":
         has_draws = bool(report["effective_samples"])

@@ -202,7 +202,7 @@ class Variables:
         else:
             self._declare_in_order(given, bounds, x0, integrality)
         if isinstance(x0, Mapping):
-            guesses = (f"{name}={self._guess_text(name, value)}" for name, value in x0.items())
+            guesses = (f"{name}={self.text_of('x0', name, value)}" for name, value in x0.items())
             given.set("guess", ",".join(guesses), "x0")
 
     def note_options(self, given: Assignments) -> None:
@@ -250,18 +250,20 @@ class Variables:
                 raise InputError(f"bounds[{k}] has choices that no array holds; give a dict")
             given.set("var", f"x{k + 1}={_declaration(f'bounds[{k}]', entry)}", "bounds")
 
-    def _guess_text(self, name: Any, value: Any) -> str:
+    def text_of(self, argument: str, name: Any, value: Any) -> str:
+        """A variable's value, from the caller's `argument`, as an option or a table has it."""
+        where = f"{argument}[{name!r}]"
         if not isinstance(name, str) or not name.isidentifier():
-            raise wrong_type("each key of x0", "a name", name)
+            raise wrong_type(f"each key of {argument}", "a name", name)
         if name in self._choices:
             choice = self._choices[name]
             if value not in choice.values:
-                raise InputError(f"x0[{name!r}] must be one of {choice.values}, got {value!r}")
+                raise InputError(f"{where} must be one of {choice.values}, got {value!r}")
             return choice.text_of(choice.values.index(value))
         if isinstance(value, str):
             return Choice(value).text_of(0)
         if not is_number(value):
-            raise wrong_type(f"x0[{name!r}]", "a number", value)
+            raise wrong_type(where, "a number", value)
         return number_text(value)
 
     def learn(self, described: Iterable[Mapping[str, Any]]) -> None:
