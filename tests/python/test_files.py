@@ -54,6 +54,18 @@ def test_unfinished_run_shows_the_evaluations_of_its_ledger():
     assert run.plot("run.png", figure="variables").axes
 
 
+def test_unfinished_fit_of_a_formula_loads_without_evaluations():
+    Path("d.csv").write_text("x,y\n0,1.1\n1,2.9\n2,5.1\n3,6.9\n")
+    job = dict(fit="b1 + b2 * x", data="d.csv", checkpoint="state.h5", checkpoint_every=1)
+
+    with pytest.raises(ZeroDivisionError):
+        kbo.minimize(bounds=[(0, 5)] * 2, **job, callback=lambda intermediate_result: 1 / 0)
+
+    run = kbo.load("state.h5")
+    assert not run.finished and "evaluations" not in run
+    assert run.plot("fit.png", figure="fit").axes
+
+
 def test_load_gives_arrays_and_a_figure():
     answer = kbo.minimize(kink, BOUNDS, steps=20, output="run.h5", trajectory_every=5)
 

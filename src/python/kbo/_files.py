@@ -109,8 +109,10 @@ class File(Mapping[str, Any]):
         gathered = h5py.File(path, "r", locking=False)
         if self.kind == "study":
             self._file, self._sources = gathered, dict(gathered)
-        else:
-            self._ledger, self._sources["evaluations"] = path, gathered["evaluations"]
+            return
+        self._ledger = path
+        if "evaluations" in gathered:
+            self._sources["evaluations"] = gathered["evaluations"]
 
     def __getitem__(self, name: str) -> Any:
         if name not in self._groups:
