@@ -3,6 +3,7 @@
 #include "cli/check_report.hpp"
 #include "cli/command.hpp"
 #include "cli/console.hpp"
+#include "cli/named_values.hpp"
 #include "cli/printing.hpp"
 #include "cli/watchdog.hpp"
 #include "kbo/error.hpp"
@@ -41,9 +42,7 @@ class CheckCommand : public Command {
     console.finish();
 
     print(call.json ? check_json(check).text() : check_text(check));
-    for (const Warning& warning : check.outcome().warnings) {
-      if (std::ranges::count(console.said(), warning) == 0) remark("warning: " + warning.text);
-    }
+    remark_warnings(check.outcome().warnings, console.said());
     if (const std::string failure = check_failure(check); !failure.empty()) throw Error(failure);
     if (check.outcome().stop_reason == StopReason::interrupted) throw Error("interrupted");
   }

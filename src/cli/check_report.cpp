@@ -163,10 +163,7 @@ std::string check_text(const Check& check) {
   NamedValues figures = named_values(outcome, problem);
   figures.point = figures.outputs = {};
   add_named_values(rows, figures);
-  rows.push_back({"evaluations", readable_count(outcome.evaluations)});
-  if (outcome.failed_evaluations > 0) {
-    rows.back()[1] += fmt::format(" ({} failed)", readable_count(outcome.failed_evaluations));
-  }
+  rows.push_back(evaluations_row(outcome));
   if (inspection == nullptr) {
     rows.push_back({"folder", "none: only a separate program has files and lines to show"});
   } else if (inspection->has_fresh_folder) {

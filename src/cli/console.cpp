@@ -30,10 +30,10 @@ void Console::warn(const Warning& warning) {
 
 void Console::notify(const Loop& loop, Requests& /*agreed*/) {
   if (earlier_ || !progress_.is_due()) return;
-  progress_.show(share_of_limits(loop.counters().step, loop.counters().evaluations),
-                 fmt::format("step {}  {}  evaluations {}", readable_count(loop.counters().step),
-                             best_text(loop, loop.best().score, settings_->maximize),
-                             readable_count(loop.counters().evaluations)));
+  show(loop.counters().step, loop.counters().evaluations,
+       fmt::format("step {}  {}  evaluations {}", readable_count(loop.counters().step),
+                   best_text(loop, loop.best().score, settings_->maximize),
+                   readable_count(loop.counters().evaluations)));
 }
 
 void Console::wait(const Loop& loop, const Executor& executor) {
@@ -48,10 +48,10 @@ void Console::wait(const Loop& loop, const Executor& executor) {
   const std::int64_t failed =
       std::max(counters.failed_evaluations, earlier_->failures + now.failed);
   const Score best = std::min(loop.best().score, now.best);
-  progress_.show(share_of_limits(counters.step, done),
-                 fmt::format("{} done  {} running  {} failed  {}  {:.0f}% busy",
-                             readable_count(done), now.running, readable_count(failed),
-                             best_text(loop, best, settings_->maximize), 100 * now.busy_share));
+  show(counters.step, done,
+       fmt::format("{} done  {} running  {} failed  {}  {:.0f}% busy", readable_count(done),
+                   now.running, readable_count(failed), best_text(loop, best, settings_->maximize),
+                   100 * now.busy_share));
 }
 
 void Console::mention_straggler(const Executor& executor) {
@@ -75,15 +75,20 @@ void Console::mention_straggler(const Executor& executor) {
       now.oldest_key, readable_seconds(now.oldest_seconds), readable_seconds(now.mean_seconds)));
 }
 
-std::optional<double> Console::share_of_limits(std::int64_t step, std::int64_t evaluations) const {
+void Console::show(std::int64_t step, std::int64_t evaluations, std::string_view text) {
+  progress_.show(share_of_limits(*settings_, step, evaluations, call_->clock.seconds()), text);
+}
+
+std::optional<double> share_of_limits(const Settings& settings, std::int64_t step,
+                                      std::int64_t evaluations, double seconds) {
   std::optional<double> share;
   const auto consider = [&](auto spent, auto limit) {
     if (!limit || *limit == 0) return;
     share = std::max(share.value_or(0.0), static_cast<double>(spent) / static_cast<double>(*limit));
   };
-  consider(step, settings_->steps);
-  consider(evaluations, settings_->max_evaluations);
-  consider(call_->clock.seconds(), settings_->time_limit);
+  consider(step, settings.steps);
+  consider(evaluations, settings.max_evaluations);
+  consider(seconds, settings.time_limit);
   return share;
 }
 

@@ -12,6 +12,10 @@
 
 namespace kbo {
 
+/// How much of its nearest limit a run has spent; empty if it has none.
+std::optional<double> share_of_limits(const Settings& settings, std::int64_t step,
+                                      std::int64_t evaluations, double seconds);
+
 /// Passes signals on to a run, and shows its progress and its warnings.
 class Console : public Monitor {
  public:
@@ -29,8 +33,7 @@ class Console : public Monitor {
   [[nodiscard]] const std::vector<Warning>& said() const { return said_; }
 
  private:
-  [[nodiscard]] std::optional<double> share_of_limits(std::int64_t step,
-                                                      std::int64_t evaluations) const;
+  void show(std::int64_t step, std::int64_t evaluations, std::string_view text);
   void mention_straggler(const Executor& executor);
 
   const Call* call_;

@@ -300,8 +300,10 @@ Json warnings_json(std::span<const Warning> warnings) {
   return list;
 }
 
-void remark_warnings(std::span<const Warning> warnings) {
-  for (const Warning& warning : warnings) remark("warning: " + warning.text);
+void remark_warnings(std::span<const Warning> warnings, std::span<const Warning> said) {
+  for (const Warning& warning : warnings) {
+    if (std::ranges::count(said, warning) == 0) remark("warning: " + warning.text);
+  }
 }
 
 }  // namespace kbo

@@ -36,7 +36,7 @@ void add_table_sizes(TextRows& rows, const Report& report);
 std::string tables_text(const NamedValues& values);
 
 Json warnings_json(std::span<const Warning> warnings);
-/// Writes them to standard error.
-void remark_warnings(std::span<const Warning> warnings);
+/// Writes them to standard error, but for those that have been `said`.
+void remark_warnings(std::span<const Warning> warnings, std::span<const Warning> said = {});
 
 }  // namespace kbo

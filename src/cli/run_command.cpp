@@ -1,7 +1,5 @@
 #include <fmt/core.h>
 
-#include <algorithm>
-
 #include "api/run/run.hpp"
 #include "api/run/run_store.hpp"
 #include "cli/command.hpp"
@@ -10,7 +8,6 @@
 #include "cli/signals.hpp"
 #include "cli/stored_paths.hpp"
 #include "cli/watchdog.hpp"
-#include "methods/method_options.hpp"
 #include "methods/methods.hpp"
 #include "parallel/fault.hpp"
 #include "parallel/launch.hpp"
@@ -127,11 +124,8 @@ class RunCommand : public Command {
     const Problem problem = make_problem(spec_.problem, spec_.settings, call.ranks);
     Run run(spec_, problem, {call.ranks, from, call.clock});
     if (call.ranks.is_root()) {
-      warn_of_unused(unused_settings(spec_.settings), spec_.settings.method);
-      for (const std::string& name : settings_of_other_questions(spec_.settings)) {
-        remark(
-            fmt::format("warning: --{} belongs to another command, and has no effect here", name));
-      }
+      for (const std::string& text : unused_option_warnings(spec_.settings))
+        remark("warning: " + text);
     }
     if (from != nullptr && call.talks() &&
         read_revision(from->file) != entry_of(spec_.settings.method).revision) {
@@ -194,9 +188,7 @@ class RunCommand : public Command {
   /// `said` are the warnings that the user has seen.
   void report(const Call& call, const Outcome& outcome, const Problem& problem,
               const std::vector<Warning>& said = {}) const {
-    for (const Warning& warning : outcome.warnings) {
-      if (std::ranges::count(said, warning) == 0) remark("warning: " + warning.text);
-    }
+    remark_warnings(outcome.warnings, said);
     print(call.json ? run_json(outcome, problem).text()
                     : run_heading(problem, *options_) +
                           aligned(run_summary(outcome, problem, spec_.settings)) +

@@ -5,6 +5,7 @@
 #include <algorithm>
 #include <cmath>
 
+#include "methods/method_options.hpp"
 #include "methods/methods.hpp"
 #include "support/text.hpp"
 
@@ -127,20 +128,29 @@ TextRows run_summary(const Outcome& outcome, const Problem& problem, const Setti
   }
   rows.push_back({"stopped", fmt::format("{}: {}", to_string(outcome.stop_reason), cause)});
   rows.push_back({"steps", readable_count(outcome.steps)});
-  rows.push_back({"evaluations", readable_count(outcome.evaluations)});
-  if (outcome.failed_evaluations > 0) {
-    rows.back()[1] += fmt::format(" ({} failed)", readable_count(outcome.failed_evaluations));
-  }
+  rows.push_back(evaluations_row(outcome));
   if (has_swarm) rows.push_back({"mean particles", fmt::format("{:.1f}", outcome.mean_particles)});
   rows.push_back({"time", readable_seconds(outcome.seconds) + remarks_on("time", outcome.report)});
   return rows;
 }
 
-void warn_of_unused(const std::vector<std::string>& names, Method method) {
-  for (const std::string& name : names) {
-    remark(fmt::format("warning: --{} has no effect with --method {}; it belongs to nanbu and bird",
-                       name, entry_of(method).name));
+std::vector<std::string> evaluations_row(const Outcome& outcome) {
+  const std::int64_t failed = outcome.failed_evaluations;
+  return {"evaluations",
+          readable_count(outcome.evaluations) +
+              (failed > 0 ? fmt::format(" ({} failed)", readable_count(failed)) : "")};
+}
+
+std::vector<std::string> unused_option_warnings(const Settings& settings) {
+  std::vector<std::string> texts;
+  for (const std::string& name : unused_settings(settings)) {
+    texts.push_back(fmt::format("--{} has no effect with --method {}; it belongs to nanbu and bird",
+                                name, entry_of(settings.method).name));
   }
+  for (const std::string& name : settings_of_other_questions(settings)) {
+    texts.push_back(fmt::format("--{} belongs to another command, and has no effect here", name));
+  }
+  return texts;
 }
 
 }  // namespace kbo

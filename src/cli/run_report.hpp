@@ -22,7 +22,10 @@ std::string run_heading(const Problem& problem, const Options& options);
 /// All but the tables.
 TextRows run_summary(const Outcome& outcome, const Problem& problem, const Settings& settings);
 
-/// Says that `auto` ignores these options.
-void warn_of_unused(const std::vector<std::string>& names, Method method);
+/// The summary's line of evaluations, with those that failed.
+std::vector<std::string> evaluations_row(const Outcome& outcome);
+
+/// A warning for each option that is set, and that the method or the command does not use.
+std::vector<std::string> unused_option_warnings(const Settings& settings);
 
 }  // namespace kbo

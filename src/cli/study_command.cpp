@@ -13,7 +13,6 @@
 #include "cli/study_report.hpp"
 #include "cli/watchdog.hpp"
 #include "engine/job.hpp"
-#include "methods/method_options.hpp"
 #include "parallel/fault.hpp"
 #include "parallel/launch.hpp"
 #include "study/study.hpp"
@@ -93,13 +92,13 @@ void let_command_line_win(std::vector<Assignment>& given) {
 /// The paper's options are in place as long as one setting uses the paper's algorithms.
 void warn_of_unused_options(const Plan& plan) {
   const Method method = plan.recipe({0, 0}).settings.method;
-  std::set<std::string> unused;
+  std::set<std::string> texts;
   for (std::int64_t setting = 0; setting < plan.settings(); ++setting) {
     const Settings settings = plan.recipe({setting, 0}).settings;
     if (settings.method != method) return;
-    for (std::string& name : unused_settings(settings)) unused.insert(std::move(name));
+    for (std::string& text : unused_option_warnings(settings)) texts.insert(std::move(text));
   }
-  warn_of_unused({unused.begin(), unused.end()}, method);
+  for (const std::string& text : texts) remark("warning: " + text);
 }
 
 class StudyCommand : public Command {

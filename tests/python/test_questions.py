@@ -177,3 +177,8 @@ def test_an_array_of_points_is_resumed_and_cannot_change():
 def test_a_design_that_does_not_fit_is_refused(design, words):
     with pytest.raises((TypeError, kbo.InputError), match=words):
         kbo.explore(sum, [(0, 1)] * 2, design=design)
+
+
+def test_an_option_of_another_question_gets_a_warning():
+    with pytest.warns(kbo.KboWarning, match="^target belongs to another command"):
+        kbo.explore(sum, [(0, 1)], target=0.5, max_evaluations=20)

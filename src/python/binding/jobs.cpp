@@ -4,15 +4,15 @@
 #include <nanobind/stl/string.h>
 #include <nanobind/stl/vector.h>
 
-#include <algorithm>
 #include <cmath>
 
 #include "api/library_run.hpp"
 #include "api/run/library_checks.hpp"
 #include "api/run/result_store.hpp"
 #include "cli/check_report.hpp"
+#include "cli/console.hpp"
+#include "cli/run_report.hpp"
 #include "engine/deadline.hpp"
-#include "methods/method_options.hpp"
 #include "parallel/native.hpp"
 #include "problem/problem_store.hpp"
 #include "python/binding/report.hpp"
@@ -96,16 +96,10 @@ class RunWatch final : public Monitor {
 
   void show(const Loop& loop) {
     if (!watch_->wants_progress()) return;
-    const Settings& settings = loop.setup().settings;
-    const Counters counters = loop.standing();
-    double share = NAN;
-    const auto consider = [&](auto spent, auto limit) {
-      if (limit) share = std::fmax(share, static_cast<double>(spent) / static_cast<double>(*limit));
-    };
-    consider(counters.step, settings.steps);
-    consider(counters.evaluations, settings.max_evaluations);
-    consider(clock_.seconds(), settings.time_limit);
-    watch_->show(counters.evaluations, share, value_of(loop.best(), loop));
+    const Counters now = loop.standing();
+    const auto share =
+        share_of_limits(loop.setup().settings, now.step, now.evaluations, clock_.seconds());
+    watch_->show(now.evaluations, share.value_or(NAN), value_of(loop.best(), loop));
   }
 
   Watch* watch_;
@@ -139,13 +133,6 @@ std::string failure_of(const std::function<void()>& store) {
   return "";
 }
 
-void warn_of_unused(const Settings& settings, Watch& watch) {
-  for (std::string name : unused_settings(settings)) {
-    std::ranges::replace(name, '-', '_');
-    watch.ask("warn", fmt::format("{} has no effect with this method", name));
-  }
-}
-
 /// What the steps before an evaluation that was broken off have found; empty for nothing.
 std::string standing_of(LibraryRun& run) {
   const Loop& loop = *run.run().loop();
@@ -175,7 +162,7 @@ JobAnswer run(const Pairs& given, nb::handle source, nb::handle package_watch,
     const Problem& problem = job.problem();
     if (job.stored_outcome()) return {run_report(*job.stored_outcome(), problem), ""};
     if (ranks.is_root()) {
-      warn_of_unused(spec.settings, watch);
+      for (const std::string& text : unused_option_warnings(spec.settings)) watch.ask("warn", text);
       for (const Warning& warning : problem.warnings) watch.ask("warn", warning.text);
     }
     python.share(ranks);
