@@ -20,7 +20,14 @@ namespace {
 
 namespace po = boost::program_options;
 
-constexpr std::size_t kLargestConfig = std::size_t{64} << 20;
+/// The same table with the key `add`, for splitting a command line or a config.
+Options with_add_option(Options options) {
+  Option add;
+  add.name = "add";
+  add.repeatable = true;
+  options.mention(std::move(add));
+  return options;
+}
 
 [[noreturn]] void refuse_unknown(const std::string& word, const Options& options) {
   if (word.find_first_not_of("-+.,e0123456789") == std::string::npos) {
@@ -144,13 +151,6 @@ void add_entry(std::vector<Assignment>& all, const Assignment& addition, const O
   (earlier == all.end() ? all.emplace_back() : *earlier) = entry;
 }
 
-std::vector<Assignment> read_config(const std::string& path, const Options& options,
-                                    const Communicator& ranks) {
-  std::string text;
-  on_root(ranks, [&] { text = read_text_file(path, kLargestConfig); });
-  return parse_config(ranks.broadcast(std::move(text)), path, options);
-}
-
 std::vector<std::string> results_among(const std::vector<Assignment>& assignments) {
   std::set<std::string_view> names = {"output", "checkpoint", "summary-csv"};
   for (const TableOption& table : kTableOptions) names.insert(table.name);
@@ -163,12 +163,12 @@ std::vector<std::string> results_among(const std::vector<Assignment>& assignment
 
 }  // namespace
 
-Options with_add_option(Options options) {
-  Option add;
-  add.name = "add";
-  add.repeatable = true;
-  options.mention(std::move(add));
-  return options;
+std::vector<Assignment> read_config(const std::string& path, const Options& options,
+                                    const Communicator& ranks) {
+  constexpr std::size_t kLargestConfig = std::size_t{64} << 20;
+  std::string text;
+  on_root(ranks, [&] { text = read_text_file(path, kLargestConfig); });
+  return parse_config(ranks.broadcast(std::move(text)), path, with_add_option(options));
 }
 
 std::vector<std::string> override_with(std::vector<Assignment>& all,
@@ -215,7 +215,7 @@ Arguments read_arguments(const std::vector<std::string>& words, const Options& o
     check_has_value(word);
     if (word.string_key == "config") {
       configs.push_back(word.value[0]);
-      take(read_config(word.value[0], options, ranks));
+      take(read_config(word.value[0], own_options, ranks));
     } else if (options.at(word.string_key).repeatable) {
       command_line.push_back({word.string_key, word.value[0], ""});
     } else {

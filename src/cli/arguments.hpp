@@ -16,8 +16,9 @@ struct Arguments {
   bool wants_help = false;
 };
 
-/// The same table with the key `add`, for splitting a command line or a config.
-Options with_add_option(Options options);
+/// Collective: the root reads the file, which may also have the key `add`. Throws InputError.
+std::vector<Assignment> read_config(const std::string& path, const Options& options,
+                                    const Communicator& ranks);
 
 /// Lets the assignments of a later source replace all earlier values of their options. Those named
 /// `add` then join their lists. Returns a warning for each list that has lost entries. Throws

@@ -26,8 +26,6 @@ std::string aligned(const TextRows& rows);
 
 /// Such as "0.52 s" or "1 h 05 min".
 std::string readable_seconds(double seconds);
-/// A word that a shell reads back as `text`.
-std::string shell_word(std::string_view text);
 
 /// Tells the user how to go on from a checkpoint.
 void remark_resumable(const std::string& path);

@@ -10,6 +10,8 @@
 // The CSV files of a run, each by the name of its option in kTableOptions.
 namespace kbo {
 
+class PestCase;
+
 /// Throws InputError if the settings ask for a table that this run will not have.
 void check_tables(const Settings& settings, const Problem& problem);
 
@@ -20,8 +22,6 @@ bool is_own_table(std::string_view option, const std::string& path);
 void write_result_table(std::string_view option, const std::string& path,
                         const EvaluationTable& evaluations, const Outcome& outcome,
                         const Problem& problem);
-
-class PestCase;
 
 /// Writes what PEST++ would leave beside the case: the best point, or the ensembles. Throws Error.
 void write_pest_files(const PestCase& pest, Question question, const Outcome& outcome);

@@ -183,12 +183,8 @@ void Run::begin(const Monitors& monitors) {
 
   if (team_.is_root()) {
     const auto slots = static_cast<std::int64_t>(slots_for(*problem_, settings_, ranks_));
-    std::vector<Warning> early = warnings_;
-    if (auto idle = idle_workers(*problem_, settings_, slots, ranks_.size()))
-      early.push_back(*idle);
-    for (const Warning& warning : early) {
-      for (Monitor* monitor : monitors) monitor->warn(warning);
-    }
+    for (const Warning& warning : warnings_) say(warning);
+    if (const auto idle = idle_workers(*problem_, settings_, slots, ranks_.size())) say(*idle);
   }
   if (loop_->calls().evaluations > loop_->calls().failures || loop_->best().score.has_value()) {
     executor_->trust();
@@ -201,7 +197,7 @@ void Run::begin(const Monitors& monitors) {
     const Warning warning = confirm_old_values(change_, *loop_, *executor_,
                                                team_.is_root() ? ledger : nullptr, gives_up);
     warnings_.push_back(warning);
-    for (std::size_t i = 0; team_.is_root() && i < monitors.size(); ++i) monitors[i]->warn(warning);
+    if (team_.is_root()) say(warning);
   }
   executor_->keep_ledger(ledger);
   if (files_) files_->begin(warnings_);
@@ -250,13 +246,11 @@ std::optional<Outcome> Run::advance(const Monitors& monitors) {
           {.label = "overdue", .format = "{} started again", .reach = Reach::json});
     }
     // It is about this launch, and so no part of the result.
-    if (const auto advice = uneven_times(settings_, *activity)) {
-      for (Monitor* monitor : monitors_) monitor->warn(*advice);
-    }
+    if (const auto advice = uneven_times(settings_, *activity)) say(*advice);
   }
   executor_->cancel();
   pass_on_warnings();
-  // The one warning explains the other.
+  // Evaluations that interfere are irreproducible too, so one warning is enough.
   if (std::ranges::count(warnings_, "interference", &Warning::kind) > 0) {
     std::erase_if(outcome.warnings, [](const Warning& w) { return w.kind == "irreproducible"; });
   }
@@ -276,10 +270,11 @@ void Run::look_after_workers() {
   }
 }
 
+void Run::say(const Warning& warning) const {
+  for (Monitor* monitor : monitors_) monitor->warn(warning);
+}
+
 void Run::pass_on_warnings() {
-  const auto say = [this](const Warning& warning) {
-    for (Monitor* monitor : monitors_) monitor->warn(warning);
-  };
   for (const Warning& warning : executor_->take_warnings()) {
     // Each rank may have noticed the same thing.
     if (std::ranges::count(warnings_, warning.kind, &Warning::kind) > 0) continue;

@@ -80,6 +80,7 @@ class Run : private Monitor {
   void begin(const Monitors& monitors);
   Outcome lead(const Monitors& monitors);
   void look_after_workers();
+  void say(const Warning& warning) const;
   void pass_on_warnings();
   [[nodiscard]] double seconds_to_leave() const;
   [[nodiscard]] double seconds_for_closing_methods() const;

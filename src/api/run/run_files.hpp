@@ -17,8 +17,8 @@ namespace kbo {
 JobPaths paths_in(const Settings& settings);
 std::uint64_t id_of(RunSpec spec, const Problem& problem);
 
-/// Collective: gives a loop the root's records to replay. Returns the
-/// run's time at the end of the last.
+/// Collective: gives a loop the root's records to replay. Returns the run's time when the last
+/// ended.
 double give_earlier_calls(EvaluationTable table, Loop& loop, const Communicator& ranks);
 
 /// What a run has started from, besides its options.
@@ -39,9 +39,9 @@ class RunFiles {
   /// Whether the settings name any file. Throws InputError if they need one that they do not name.
   static bool are_wanted(const Settings& settings);
 
-  /// Gives the loop what the ledger has beyond `from`, unless the run `is_new`. A new
-  /// run may take over the files of `from`, if that is not null. `problem`,
-  /// `job` and `loop` must outlive the files.
+  /// Gives the loop what the ledger has beyond `from`, unless the run `is_new`. A new run may take
+  /// over the files of `from`, if that is not null. `problem`, `job` and `loop` must outlive the
+  /// files.
   RunFiles(RunSpec spec, const Problem& problem, Job& job, Loop& loop, RunOrigin origin,
            const Checkpoint* from, bool is_new, Communicator ranks);
 

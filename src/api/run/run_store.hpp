@@ -14,6 +14,7 @@
 namespace kbo {
 
 class Loop;
+struct RunSpec;
 struct Swarm;
 
 inline constexpr std::string_view kRunKind = "run";
@@ -23,8 +24,6 @@ inline constexpr std::string_view kRunKind = "run";
 void write_run(FileWriter& file, const Loop& loop, const FieldSet& state, const Swarm& particles);
 /// Takes any format and any revision of the method.
 void load_run(const FileReader& file, Loop& loop);
-
-struct RunSpec;
 
 /// Adds the Pareto front so far, if the unfinished run in the file has several objectives.
 void add_standing_front(const FileReader& file, const RunSpec& spec, Outcome& standing);

@@ -16,9 +16,7 @@ std::string run_report(const Outcome& outcome, const Problem& problem) {
   std::string digits;
   for (const auto& [name, array] :
        outcome.report.arrays({problem.variables, problem.output_names})) {
-    Json columns = Json::list();
-    for (const std::string& column : array.column_names) columns.push(column);
-    arrays.set(name, Json().set("shape", array.shape).set("columns", columns));
+    arrays.set(name, Json().set("shape", array.shape).set("columns", array.column_names));
     std::size_t place = digits.size();
     digits.resize(place + 2 * sizeof(double) * array.numbers.size());
     for (const std::byte byte : std::as_bytes(std::span(array.numbers))) {

@@ -8,7 +8,6 @@
 #include "storage/file_reader.hpp"
 #include "study/plan.hpp"
 #include "support/config.hpp"
-#include "support/text_file.hpp"
 
 namespace kbo::python {
 namespace {
@@ -51,14 +50,9 @@ CallOptions::CallOptions(const std::string& command, const Pairs& given) {
 std::pair<Pairs, std::vector<std::string>> with_config(const std::string& command,
                                                        const std::optional<std::string>& path,
                                                        const Pairs& given) {
-  constexpr std::size_t kLargest = std::size_t{64} << 20;
   const CallOptions call(command, {});
   std::vector<Assignment> all;
-  if (path) {
-    override_with(
-        all, parse_config(read_text_file(*path, kLargest), *path, with_add_option(call.options)),
-        call.options);
-  }
+  if (path) override_with(all, read_config(*path, call.options, {}), call.options);
   std::vector<Assignment> later;
   for (const auto& [name, value] : given) later.push_back({name, value, ""});
   std::vector<std::string> warnings = override_with(all, later, call.options);

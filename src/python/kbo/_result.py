@@ -211,10 +211,7 @@ def result_of(
     )
     if "violation" in result:
         result.maxcv = result.constr_violation = result.violation
-    if names is not None:
-        result.pop("parameters", None)
-        if names.are_named and len(result.x) > 0:
-            result.parameters = names.parameters(result.x)
+    _name_point(result, names)
     for key, rows in report.items():
         if isinstance(rows, list) and rows and isinstance(rows[0], dict) and "point" in rows[0]:
             result[key] = [_row_with_point(row, names) for row in rows]
@@ -253,11 +250,15 @@ def _row_with_point(row: Mapping[str, Any], names: Variables | None) -> Result:
     found = Result(row, point=_array(row["point"]), x=_array(row["point"]))
     if "value" in row:
         found.fun = row["value"]
-    if names is not None:
-        found.pop("parameters", None)
-        if names.are_named:
-            found.parameters = names.parameters(found.x)
+    _name_point(found, names)
     return found
+
+
+def _name_point(result: Result, names: Variables | None) -> None:
+    if names is not None:
+        result.pop("parameters", None)
+        if names.are_named and len(result.x) > 0:
+            result.parameters = names.parameters(result.x)
 
 
 def _add_fit(result: Result) -> None:

@@ -11,7 +11,17 @@ from matplotlib.collections import PolyCollection
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from .style import COLOURS, Array, drawable, literal, spans_decades, text_of
+from .style import (
+    COLOURS,
+    Array,
+    drawable,
+    free_variables,
+    kind_of,
+    literal,
+    spans_decades,
+    variable_names,
+    words_of,
+)
 
 FIGURES = ("evaluations", "variables", "workers")
 STATUSES = (("succeeded", COLOURS[5]), ("failed", COLOURS[1]), ("timed out", COLOURS[6]))
@@ -90,21 +100,21 @@ def draw_course(axes: Axes, run: Evaluations) -> None:
     axes.xaxis.set_major_locator(MaxNLocator(4, integer=True, steps=[1, 2, 5, 10]))
 
 
-def draw_variable(axes: Axes, problem: h5py.Group, k: int, run: Evaluations) -> None:
-    kind = text_of(problem["kinds"][k]) if "kinds" in problem else "real"
+def draw_variable(axes: Axes, file: h5py.File, k: int, run: Evaluations) -> None:
+    kind = kind_of(file, k)
     if kind == "log":
         axes.set_xscale("log")
     elif kind == "int":
         axes.xaxis.set_major_locator(MaxNLocator(6, integer=True))
     elif kind == "words":
-        words = [literal(text_of(word), 16) for word in problem[f"choices/{k}"][:]]
+        words = [literal(word, 16) for word in words_of(file, k)]
         slant = {"rotation": 45, "ha": "right"} if sum(map(len, words)) > 24 else {}
         axes.set_xticks(range(len(words)), words, **slant)
         axes.set_xlim(-0.5, len(words) - 0.5)
     else:
         axes.xaxis.set_major_locator(MaxNLocator(5))
     draw_values(axes, drawable(run.points[:, k]), run)
-    axes.set_xlabel(literal(text_of(problem["names"][k])) if "names" in problem else f"x{k + 1}")
+    axes.set_xlabel(literal(variable_names(file)[k]))
 
 
 def busy_seconds_until(times: Array, run: Evaluations) -> Array:
@@ -151,8 +161,7 @@ def draw_workers(lanes: Axes, share: Axes, run: Evaluations) -> None:
 
 def draw_evaluations(file: h5py.File, table: h5py.Group, which: str, title: str) -> Figure:
     run = Evaluations(file, table)
-    problem = file["problem"]
-    free = np.flatnonzero(problem["lower"][:] < problem["upper"][:])
+    free = free_variables(file)
     if len(free) > MOST_VARIABLES and which != "workers":
         title += f"; the first {MOST_VARIABLES} of {len(free)} variables"
     panels = 0 if which == "workers" else 1 + min(len(free), MOST_VARIABLES)
@@ -171,7 +180,7 @@ def draw_evaluations(file: h5py.File, table: h5py.Group, which: str, title: str)
         for place, k in enumerate(free[:MOST_VARIABLES], 1):
             axes = figure.add_subplot(grid[divmod(place, columns)], sharey=first)
             axes.tick_params(labelleft=place % columns == 0)
-            draw_variable(axes, problem, k, run)
+            draw_variable(axes, file, k, run)
             last = axes if place < columns else last
         last.legend(*first.get_legend_handles_labels(), loc="upper left", bbox_to_anchor=(1, 1))
     if which != "variables":

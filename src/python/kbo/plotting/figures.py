@@ -13,7 +13,7 @@ from matplotlib.figure import Figure
 from .request import PlotError, Request
 from .style import STYLE, literal, text_of
 
-# Each kind of file has a module of its name, with draw(files, request) and its FIGURES.
+# Each kind of file has a module of its name, with draw(files, request) and any FIGURES.
 KINDS = ("run", "study", "training")
 
 

@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from .style import COLOURS, Array, drawable, literal, new_figure, text_of
+from .style import COLOURS, Array, drawable, literal, new_figure, text_of, variable_names, words_of
 
 # Beyond this many rows, error bars hide the points, and a vector image of them grows large.
 MANY_ROWS = 300
@@ -43,23 +43,20 @@ def is_function_of(x: Array, y: Array) -> bool:
     return bool(np.all(np.abs(np.diff(y[order])[repeats]) <= 1e-6 * np.ptp(y)))
 
 
-def caption_of(problem: h5py.Group, results: h5py.File) -> str:
+def caption_of(file: h5py.File, results: h5py.File) -> str:
     """The parameters with their errors, each rounded where its error begins."""
     fit = results["result/fit"]
     point = results["result/best_point"][:]
-    names = [f"x{k + 1}" for k in range(len(point))]
-    if "names" in problem:
-        names = [text_of(name) for name in problem["names"][:]]
+    names = variable_names(file)
     lines = []
     for k, (name, value, error) in enumerate(zip(names, point, fit["standard_errors"][:])):
         text = f"{value:.6g}"
-        if f"choices/{k}" in problem and problem[f"choices/{k}"].dtype.kind in "SO":
-            text = text_of(problem[f"choices/{k}"][int(value)])
+        if words := words_of(file, k):
+            text = words[int(value)]
         elif error > 0:
             digits = 2 + np.floor(np.log10(max(abs(value), error))) - np.floor(np.log10(error))
-            text = f"{value:#.{min(int(digits), 10)}g}".rstrip(
-                "."
-            ) + f" \u00b1 {error:#.2g}".rstrip(".")
+            text = f"{value:#.{min(int(digits), 10)}g}".rstrip(".")
+            text += f" \u00b1 {error:#.2g}".rstrip(".")
         lines.append(literal(f"{name} = {text}"))
     if len(lines) > MOST_PARAMETERS_LISTED:
         lines[MOST_PARAMETERS_LISTED:] = ["\u2026"]
@@ -160,6 +157,6 @@ def draw_fit(file: h5py.File, results: h5py.File) -> Figure:
         draw_residuals(top, np.arange(1, fit.attrs["rows"] + 1), fit["residuals"][:], "residual")
         top.set_xlabel("number")
         top.xaxis.set_major_locator(MaxNLocator(integer=True))
-    caption = caption_of(file["problem"], results)
+    caption = caption_of(file, results)
     top.text(1.03, 1, caption, transform=top.transAxes, va="top", fontsize="small")
     return figure

@@ -11,7 +11,16 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import FormatStrFormatter, MaxNLocator
 
 from .request import Request
-from .style import COLOURS, Array, drawable, line_style, literal, new_figure, text_of
+from .style import (
+    COLOURS,
+    Array,
+    drawable,
+    line_style,
+    literal,
+    new_figure,
+    text_of,
+    variable_names,
+)
 from .swarm import Landscape, label_values
 
 MOST_NUMBERED = 20
@@ -88,13 +97,11 @@ def draw_minima(file: h5py.File, request: Request, title: str) -> Figure:
     problem = file["problem"]
     values = drawable(file["result/minima/value"][:])
     points = in_coordinates(problem, file["result/minima/point"][:])
-    dim = points.shape[1]
-    stored = problem["names"][:] if "names" in problem else [f"x{k + 1}" for k in range(dim)]
-    names = [literal(text_of(name), 16) for name in stored]
+    names = [literal(name, 16) for name in variable_names(file)]
     figure, (places, ranking) = new_figure(1, 2, title, gridspec_kw={"width_ratios": [3, 2]})
     figure.set_size_inches(9, 4.4)
     colours = [COLOURS[1]] * len(values)
-    if dim <= 2:
+    if len(names) <= 2:
         draw_map(places, file, request, points, names)
     else:
         draw_profiles(places, problem, points, names)

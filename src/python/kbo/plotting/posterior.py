@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from .request import PlotError
-from .style import COLOURS, Array, literal, new_figure, texts_of, variable_names, words_of
+from .style import COLOURS, Array, literal, new_figure, new_grid, texts_of, variable_names, words_of
 
 if TYPE_CHECKING:
     import h5py
@@ -91,8 +91,7 @@ def draw_bands(result: h5py.Group, title: str) -> Figure:
     x, observed, errors, owners = result["observations"][:].T
     label, *series = texts_of(result["observations_names"])
     shown = sorted(set(owners.astype(int)))[:MOST_SERIES]
-    lines = -(-len(shown) // 3)
-    figure, panels = new_figure(lines, -(-len(shown) // lines), title)
+    figure, panels = new_grid(len(shown), title)
     for axes, owner in zip(panels, shown):
         rows = np.flatnonzero(owners == owner)
         rows = rows[np.argsort(x[rows], kind="stable")]
@@ -102,8 +101,6 @@ def draw_bands(result: h5py.Group, title: str) -> Figure:
         bars = np.where(np.isfinite(errors[rows]), errors[rows], 0.0)
         axes.errorbar(x[rows], observed[rows], bars, fmt="o", ms=3, lw=0.8, label="data")
         axes.set(xlabel=literal(label), ylabel=literal(series[owner]))
-    for axes in panels[len(shown) :]:
-        axes.remove()
     panels[0].legend()
     return figure
 

@@ -8,7 +8,17 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from .request import PlotError
-from .style import COLOURS, literal, new_figure, text_of, texts_of, variable_names, words_of
+from .style import (
+    COLOURS,
+    free_variables,
+    kind_of,
+    literal,
+    new_figure,
+    new_grid,
+    texts_of,
+    variable_names,
+    words_of,
+)
 
 FIGURES = ("indices", "effects")
 MOST_VARIABLES = 20
@@ -48,23 +58,20 @@ def draw_ranking(axes: Axes, result: h5py.Group, response: str) -> None:
 
 def draw_indices(result: h5py.Group, title: str) -> Figure:
     responses = responses_of(result)
-    lines = -(-len(responses) // 3)
-    figure, panels = new_figure(lines, -(-len(responses) // lines), title)
+    figure, panels = new_grid(len(responses), title)
     bars = min(len(ranking_of(result, responses[0])), MOST_VARIABLES)
-    figure.set_figheight(lines * max(3.0, 0.3 * bars + 1) + 0.5)
+    figure.set_figheight(-(-len(responses) // 3) * max(3.0, 0.3 * bars + 1) + 0.5)
     for axes, response in zip(panels, responses):
         draw_ranking(axes, result, response)
-    for axes in panels[len(responses) :]:
-        axes.remove()
     panels[0].legend(loc="lower left", bbox_to_anchor=(0, 1), ncol=2)
     return figure
 
 
 def draw_effects(file: h5py.File, title: str) -> Figure:
     """A row for each response, with its most important variables first."""
-    result, problem = file["result"], file["problem"]
+    result = file["result"]
     variables, responses = variable_names(file), responses_of(result)
-    free = [name for name, a, b in zip(variables, problem["lower"], problem["upper"]) if a < b]
+    free = [variables[k] for k in free_variables(file)]
     points = result["design/point"][:MOST_POINTS]
     values = dict(
         zip(texts_of(result["design/responses_names"]), result["design/responses"][:MOST_POINTS].T)
@@ -82,7 +89,7 @@ def draw_effects(file: h5py.File, title: str) -> Figure:
                 means = result[f"main_effects/{response}"][:, free.index(name)]
                 style = "o" if len(set(levels)) < len(levels) else "-"
                 axes.plot(levels, means, style, color=COLOURS[1], label="main effect")
-            if "kinds" in problem and text_of(problem["kinds"][k]).startswith("log"):
+            if kind_of(file, k) == "log":
                 axes.set_xscale("log")
             if words := words_of(file, k):
                 axes.set_xticks(range(len(words)), [literal(word, 12) for word in words])

@@ -43,6 +43,15 @@ def new_figure(rows: int, columns: int, title: str, **options: Any) -> tuple[Fig
     return figure, list(figure.subplots(rows, columns, squeeze=False, **options).flat)
 
 
+def new_grid(count: int, title: str) -> tuple[Figure, list[Axes]]:
+    """A figure with so many panels, at most three in a row."""
+    rows = -(-count // 3)
+    figure, panels = new_figure(rows, -(-count // rows), title)
+    for axes in panels[count:]:
+        axes.remove()
+    return figure, panels[:count]
+
+
 def line_style(index: int) -> dict[str, Any]:
     """Keyword arguments for the line with this number."""
     turn, colour = divmod(index, len(COLOURS))
@@ -89,6 +98,11 @@ def variable_names(file: h5py.File) -> list[str]:
     if "names" in problem:
         return texts_of(problem["names"])
     return [f"x{k + 1}" for k in range(len(problem["lower"]))]
+
+
+def kind_of(file: h5py.File, k: int) -> str:
+    """That of variable k: real, log, int, numbers or words."""
+    return text_of(file["problem/kinds"][k]) if "problem/kinds" in file else "real"
 
 
 def words_of(file: h5py.File, k: int) -> list[str]:

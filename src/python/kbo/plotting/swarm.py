@@ -13,7 +13,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import FormatStrFormatter, LogLocator, MaxNLocator
 
 from .request import Request
-from .style import COLOURS, Array, drawable, literal, new_figure, text_of
+from .style import COLOURS, Array, drawable, kind_of, literal, new_figure, text_of, variable_names
 
 SNAPSHOTS = 6
 MOST_POINTS = 5000
@@ -116,7 +116,7 @@ def draw_frame(axes: Axes, file: h5py.File, frame: int, landscape: Landscape) ->
 def label_values(axis: Axis, file: h5py.File, k: int) -> None:
     """Particles have the search's coordinates, so the ticks give the variable's own values."""
     problem = file["problem"]
-    kind = text_of(problem["kinds"][k]) if "kinds" in problem else "real"
+    kind = kind_of(file, k)
     low, high = axis.get_view_interval()
     is_fixed = problem["lower"][k] == problem["upper"][k]
     if kind in ("numbers", "words"):
@@ -141,8 +141,7 @@ def draw_swarm(file: h5py.File, request: Request, title: str) -> Figure:
     rows = 1 if len(frames) <= 3 else 2
     frames = frames if len(frames) % rows == 0 else frames[:-2] + frames[-1:]
     figure, panels = new_figure(rows, len(frames) // rows, title, sharex=True, sharey=True)
-    stored_names = file["problem/names"][:2] if "names" in file["problem"] else ["x1", "x2"]
-    names = [literal(text_of(name)) for name in stored_names]
+    names = [literal(name) for name in variable_names(file)[:2]]
     # In more dimensions the two coordinates shown do not determine the value.
     maps = [landscape.draw_map(axes) for axes in panels if landscape.dim == 2]
     for axes, frame in zip(panels, frames):
