@@ -21,6 +21,11 @@ std::vector<double> per_coordinate(std::string_view name, const std::vector<doub
   return result;
 }
 
+Variable variable_at(std::span<const Variable> variables, const Box& box, std::size_t k) {
+  if (!variables.empty()) return variables[k];
+  return {.name = variable_name({}, k), .lower = box.lower[k], .upper = box.upper[k]};
+}
+
 void check_box(const Box& box, std::string_view prefix) {
   if (box.lower.size() != box.upper.size()) {
     throw InputError(fmt::format("{0}lower has {1} numbers, but {0}upper has {2}", prefix,

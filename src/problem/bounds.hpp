@@ -1,6 +1,7 @@
 #pragma once
 
 #include <cstddef>
+#include <span>
 #include <string_view>
 #include <vector>
 
@@ -18,6 +19,10 @@ inline constexpr double kShortestSide = 1e-100;
 /// is empty. Throws InputError, naming the option, for another length.
 std::vector<double> per_coordinate(std::string_view name, const std::vector<double>& given,
                                    const std::vector<double>& fallback);
+
+/// The variable at place `k`. Without `variables` it is a real one, such as x3, on that side of the
+/// box.
+Variable variable_at(std::span<const Variable> variables, const Box& box, std::size_t k);
 
 /// Throws InputError for an unusable box. Its bounds are named `prefix` + "lower" and "upper".
 void check_box(const Box& box, std::string_view prefix = "");

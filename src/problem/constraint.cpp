@@ -83,10 +83,7 @@ double typical_value(BoundFormula formula, std::span<const double> typical, Simd
     if (meaning.space != Space::coordinate) continue;
     meaning = {Space::constant, 0, meaning.index < typical.size() ? typical[meaning.index] : 0.0};
   }
-  BlockBuffer point(1, 1);
-  BlockBuffer value(1, 1);
-  formula_value(formula.terms, formula.meanings, simd)->evaluate(point.view(), value.view(), {});
-  return *value.view().data;
+  return outputs_at(*formula_value(formula.terms, formula.meanings, simd), std::array{0.0}, 1)[0];
 }
 
 /// Whether it has so few digits that somebody wrote it, and no search or calculation found it.

@@ -72,12 +72,6 @@ std::string unquoted(std::string_view item) {
   return word;
 }
 
-std::optional<double> finite_number(std::string_view text) {
-  const std::optional<double> number = parse_real(text);
-  // Adding 0 turns -0 into 0.
-  return number && std::isfinite(*number) ? std::optional(*number + 0.0) : std::nullopt;
-}
-
 double bound_of(std::string_view text) {
   const std::optional<double> bound = parse_real(text);
   if (!bound || std::isnan(*bound)) {
@@ -153,9 +147,10 @@ void read_list(const std::vector<std::string_view>& items, Variable& variable) {
   const auto refuse_repeat = [](std::string_view item) {
     throw InputError(in_quotes(item) + " is listed twice; take one out");
   };
-  if (std::ranges::all_of(items, [](auto item) { return finite_number(item).has_value(); })) {
+  if (std::ranges::all_of(items, [](auto item) { return parse_finite(item).has_value(); })) {
     variable.kind = VariableKind::numbers;
-    for (const std::string_view item : items) variable.numbers.push_back(*finite_number(item));
+    // Adding 0 turns -0 into 0.
+    for (const std::string_view item : items) variable.numbers.push_back(*parse_finite(item) + 0.0);
     std::ranges::sort(variable.numbers);
     const auto repeat = std::ranges::adjacent_find(variable.numbers);
     if (repeat != variable.numbers.end()) refuse_repeat(format_real(*repeat));

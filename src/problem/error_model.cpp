@@ -272,19 +272,13 @@ void apply_error_model(Problem& problem, bool gives_predictions) {
 }
 
 std::vector<double> misfits_of_formula(const Problem& problem, std::span<const double> point) {
-  BlockBuffer points(point.size(), 1);
-  BlockBuffer outputs(problem.outputs.all(), 1);
-  points.view().write_point(0, point.data());
-  const Block given = outputs.view();
-  problem.objective->evaluate(points.view(), given, {});
-  if (!std::isfinite(*given.data)) return {};
-  const Block rows{given.row(1), given.dim - 1, 1, given.stride};
+  std::vector<double> outputs = outputs_at(*problem.objective, point, problem.outputs.all());
+  if (!std::isfinite(outputs[0])) return {};
   if (!problem.error_model->is_plain()) {
-    RowLosses{problem.error_model, true}.apply(rows, given.data, {});
+    const Block rows{outputs.data() + 1, outputs.size() - 1, 1, 1};
+    RowLosses{problem.error_model, true}.apply(rows, outputs.data(), {});
   }
-  std::vector<double> misfits(rows.dim);
-  rows.read_point(0, misfits.data());
-  return misfits;
+  return {outputs.begin() + 1, outputs.end()};
 }
 
 }  // namespace kbo

@@ -34,10 +34,10 @@ void spread_from_root(DataSeries& series, const Communicator& ranks) {
 
 template <class T>
 void spread_from_root(std::vector<T>& items, const Communicator& ranks) {
-  items.resize(ranks.broadcast(items.size()));
   if constexpr (std::is_arithmetic_v<T>) {
-    ranks.broadcast_bytes(std::as_writable_bytes(std::span(items)));
+    ranks.broadcast_list(items);
   } else {
+    items.resize(ranks.broadcast(items.size()));
     for (T& item : items) spread_from_root(item, ranks);
   }
 }

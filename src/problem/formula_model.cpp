@@ -83,12 +83,8 @@ FittedModel make_model(ParsedFormula model, const Scope& scope, FitRequest reque
       const std::size_t rows = inputs.size();
       const FittedModel curve{
           {.inputs = {std::move(inputs)}, .response = std::vector<double>(rows)}, terms, meanings};
-      BlockBuffer points(point.size(), 1);
-      BlockBuffer outputs(1 + rows, 1);
-      points.view().write_point(0, point.data());
-      curve.objective(curve.data, simd)->evaluate(points.view(), outputs.view(), {});
-      std::vector<double> values(rows);
-      for (std::size_t i = 0; i < rows; ++i) values[i] = *outputs.view().row(1 + i);
+      std::vector<double> values = outputs_at(*curve.objective(curve.data, simd), point, 1 + rows);
+      values.erase(values.begin());
       return values;
     };
   }

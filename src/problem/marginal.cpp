@@ -8,6 +8,7 @@
 #include <utility>
 
 #include "kbo/error.hpp"
+#include "problem/bounds.hpp"
 #include "problem/problem.hpp"
 #include "problem/variable_encoding.hpp"
 #include "support/infinity.hpp"
@@ -100,10 +101,7 @@ std::vector<Marginal> marginals_of(const Problem& problem) {
     if (prior != problem.priors.end() && prior->variable() == k) {
       distribution = prior++->distribution();
     }
-    const Variable unnamed{variable_name(problem.variables, k), VariableKind::real,
-                           problem.box.lower[k], problem.box.upper[k]};
-    marginals.emplace_back(problem.variables.empty() ? unnamed : problem.variables[k],
-                           std::move(distribution));
+    marginals.emplace_back(variable_at(problem.variables, problem.box, k), std::move(distribution));
   }
   return marginals;
 }

@@ -67,8 +67,6 @@ class PestProtocol : public Protocol {
     return {};
   }
 
-  void ask(Child& child, const ProgramCall& /*task*/) override { child.close_input(); }
-
   std::optional<Answer> listen(Child& child, const ProgramCall& task, double /*seconds*/) override {
     while (child.take_line()) {
     }
@@ -123,16 +121,15 @@ std::set<std::string> model_files(const std::vector<PestFilePair>& pairs,
 /// Whether an entry of the case's folder is there for kbo, PEST or git, and not for the model.
 bool is_bookkeeping(const fs::path& entry, const PestCase& pest, const Settings& settings) {
   const std::string name = entry.filename();
-  const auto ends_in = [&](std::string_view endings) {
-    return std::ranges::count(split(endings, ' '), entry.extension().native()) > 0;
-  };
+  const std::string ending = entry.extension();
   const auto goes_with = [&](const std::string& result) {
-    const fs::path own = ends_in(kCompanions) ? fs::path(entry).replace_extension() : entry;
+    const fs::path own =
+        is_among(ending, kCompanions) ? fs::path(entry).replace_extension() : entry;
     return !result.empty() && resolve_path(own) == resolve_path(result);
   };
   return name == ".git" || Folder::is_one(entry) ||
          std::ranges::any_of(result_paths(settings), goes_with) ||
-         (name.starts_with(pest.path().stem().native() + ".") && ends_in(kPestResults));
+         (name.starts_with(pest.path().stem().native() + ".") && is_among(ending, kPestResults));
 }
 
 std::uintmax_t bytes_in(const fs::path& path) {
@@ -237,7 +234,7 @@ void attach_pest_model(CommandSpec spec, const Settings& settings, Problem& prob
   // The problem's own fingerprint has what matters of the control file, and kbo writes the others.
   std::erase_if(problem.model_paths, [&](const fs::path& file) {
     return file.stem() == problem.pest->path().stem() &&
-           std::ranges::count(split(".pst .par .rei", ' '), file.extension().native()) > 0;
+           is_among(file.extension().native(), ".pst .par .rei");
   });
   problem.make_workers = pool_of(std::move(simulator));
 }

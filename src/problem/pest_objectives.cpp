@@ -16,10 +16,8 @@ namespace {
 std::vector<std::string> names_in(const PestSetting* setting) {
   std::vector<std::string> names;
   if (setting == nullptr) return names;
-  std::string text = lower_case(setting->value);
-  std::ranges::replace(text, ',', ' ');
-  for (const std::string_view name : split(text, ' ')) {
-    if (!trim(name).empty()) names.emplace_back(trim(name));
+  for (const std::string_view name : split_words(setting->value, ", \t")) {
+    names.push_back(lower_case(name));
   }
   return names;
 }
@@ -37,7 +35,7 @@ void for_each_entry(const PestCase& pest, auto visit) {
   for (const PestObservation& equation : control.priors) {
     std::vector<std::string> terms;
     for (const PestTerm& term : equation.terms) {
-      const std::string name = in_formula(lower_case(term.parameter.text));
+      const std::string name = in_formula(term.parameter.text);
       terms.push_back(
           fmt::format("{} * {}", term.factor, term.is_logarithm ? "log10(" + name + ")" : name));
     }
@@ -80,7 +78,7 @@ std::vector<std::string> pest_constraints(const PestCase& pest) {
     if (entry.weight <= 0.0 || entry.least == entry.most ||
         std::ranges::count(objectives, entry.name) > 0)
       return;
-    if (!groups.empty() && std::ranges::count(groups, lower_case(entry.group)) == 0) return;
+    if (!groups.empty() && std::ranges::count(groups, entry.group) == 0) return;
     if (entry.least > -kInfinity)
       constraints.push_back(fmt::format("{} >= {}", formula, entry.least));
     if (entry.most < kInfinity) constraints.push_back(fmt::format("{} <= {}", formula, entry.most));
@@ -92,7 +90,7 @@ bool is_decision(const PestControl& control, const PestParameter& parameter) {
   const PestSetting* setting = control.setting("opt_dec_var_groups");
   const std::vector<std::string> groups =
       names_in(setting != nullptr ? setting : control.setting("opt_decision_variable_groups"));
-  return groups.empty() || std::ranges::count(groups, lower_case(parameter.group)) > 0;
+  return groups.empty() || std::ranges::count(groups, parameter.group) > 0;
 }
 
 }  // namespace kbo

@@ -114,8 +114,8 @@ Unknowns pest_unknowns(const PestCase& pest, const ProblemSpec& spec, const Sett
       throw InputError(fmt::format("guess: the case has no adjustable parameter {}{}",
                                    in_quotes(name), suggestion(name, names)));
     }
-    const std::optional<double> value = parse_real(text);
-    if (!value || !std::isfinite(*value)) {
+    const std::optional<double> value = parse_finite(text);
+    if (!value) {
       throw InputError(
           fmt::format("the guess of {} must be a number, got {}", name, in_quotes(text)));
     }

@@ -38,10 +38,6 @@ constexpr auto kRefusedSettings = std::to_array<RefusedSettings>({
      "runs the model in cycles"},
 });
 
-bool is_listed(std::string_view key, std::string_view keys) {
-  return std::ranges::count(split(keys, ' '), key) > 0;
-}
-
 std::string mode_of(const PestControl& control) {
   const PestSetting* mode = control.setting("pestmode");
   return mode != nullptr ? lower_case(mode->value) : "estimation";
@@ -58,7 +54,7 @@ void refuse_other_problems(const PestControl& control) {
   }
   for (const PestSetting& setting : control.settings) {
     for (const auto& [keys, effect] : kRefusedSettings) {
-      if (!is_listed(setting.key, keys) || setting.value.empty()) continue;
+      if (!is_among(setting.key, keys) || setting.value.empty()) continue;
       if (keys == kDecisionSettings && control.setting("mou_objectives") != nullptr) continue;
       setting.place.refuse(fmt::format("{} {}, but {}; if that is what you want, take it out",
                                        setting.key, effect, kOwnProblem));
@@ -109,7 +105,7 @@ Warning unfollowed_settings(const PestControl& control, bool regularises) {
     if (named.insert(name).second) names.push_back(name);
   };
   for (const PestSetting& setting : control.settings) {
-    if (!is_listed(setting.key, kFollowedSettings) && !is_listed(setting.key, kDecisionSettings))
+    if (!is_among(setting.key, kFollowedSettings) && !is_among(setting.key, kDecisionSettings))
       add(setting.key);
   }
   const auto has_deviation = [](const auto& entry) { return entry.deviation.has_value(); };

@@ -43,8 +43,8 @@ std::vector<double> arguments_in(std::string_view text) {
   if (open == std::string_view::npos || !text.ends_with(')')) return {};
   std::vector<double> numbers;
   for (const std::string_view item : split(text.substr(open + 1, text.size() - open - 2), ',')) {
-    const std::optional<double> number = parse_real(item);
-    if (!number || !std::isfinite(*number)) return {};
+    const std::optional<double> number = parse_finite(item);
+    if (!number) return {};
     numbers.push_back(*number);
   }
   return numbers;

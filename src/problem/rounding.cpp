@@ -9,6 +9,7 @@
 #include <utility>
 
 #include "kbo/error.hpp"
+#include "problem/bounds.hpp"
 #include "problem/problem.hpp"
 
 namespace kbo {
@@ -139,11 +140,7 @@ void round_variables(Problem& problem, std::vector<Rounding> roundings) {
   if (fields.empty()) return;
   std::map<std::size_t, FieldGrid> grids;
   for (auto& [k, own] : fields) {
-    const Variable variable = problem.variables.empty() ? Variable{.name = variable_name({}, k),
-                                                                   .lower = problem.box.lower[k],
-                                                                   .upper = problem.box.upper[k]}
-                                                        : problem.variables[k];
-    grids.try_emplace(k, std::move(own), variable);
+    grids.try_emplace(k, std::move(own), variable_at(problem.variables, problem.box, k));
   }
   problem.space.spacing = [all = std::make_shared<const decltype(grids)>(grids)](std::size_t k,
                                                                                  double x) {

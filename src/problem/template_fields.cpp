@@ -9,6 +9,7 @@
 
 #include "formula/machine.hpp"
 #include "formula/names.hpp"
+#include "problem/bounds.hpp"
 #include "problem/problem.hpp"
 #include "problem/rounding.hpp"
 #include "simulator/once.hpp"
@@ -28,11 +29,9 @@ TemplateFormula template_formula(const std::string& text, const Scope& scope, Si
   }
   const std::shared_ptr<Objective> code = formula_value(formula.syntax.terms, meanings, simd);
   const auto compute = [code, names](std::span<const double> values) {
-    BlockBuffer inputs(names.size(), 1);
-    BlockBuffer result(1, 1);
-    for (std::size_t i = 0; i < names.size(); ++i) *inputs.view().row(i) = values[names[i]];
-    code->evaluate(inputs.view(), result.view(), {});
-    return *result.view().data;
+    std::vector<double> inputs(names.size());
+    for (std::size_t i = 0; i < names.size(); ++i) inputs[i] = values[names[i]];
+    return outputs_at(*code, inputs, 1)[0];
   };
   return {compute, names};
 }
@@ -80,10 +79,9 @@ Template parse_template(std::string_view text, std::string_view source, const Pr
   const std::vector<Variable>& variables = problem.variables;
   std::vector<TemplateName> names;
   for (std::size_t k = 0; k < problem.box.dim(); ++k) {
-    const VariableKind kind = variables.empty() ? VariableKind::real : variables[k].kind;
-    names.push_back({variable_name(variables, k), kind == VariableKind::words     ? word
-                                                  : kind == VariableKind::integer ? integer
-                                                                                  : real});
+    const Variable variable = variable_at(variables, problem.box, k);
+    const TemplateName::Kind kind = variable.kind == VariableKind::integer ? integer : real;
+    names.push_back({variable.name, variable.words.empty() ? kind : word});
   }
   std::vector<std::string> extras;
   for (const char* extra : kTemplateExtras) {

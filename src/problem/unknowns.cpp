@@ -129,8 +129,8 @@ std::vector<double> named_guess(const Declared& declared, const std::vector<Vari
     const auto variable = std::ranges::find(variables, name, &Variable::name);
     // The search space checks a real number against its bounds, which a run may have lifted.
     const std::optional<double> value =
-        variable->is_discrete() ? variable->value_of(text) : parse_real(text);
-    if (!value || !std::isfinite(*value)) {
+        variable->is_discrete() ? variable->value_of(text) : parse_finite(text);
+    if (!value) {
       throw InputError(fmt::format("the guess of {} must be {}, got {}{}", name,
                                    variable->legal_values(), in_quotes(text),
                                    suggestion(text, variable->words)));

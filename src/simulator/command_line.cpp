@@ -28,11 +28,6 @@ constexpr std::string_view kInterpreters =
     "tcsh zsh";
 constexpr std::string_view kScriptEndings = ".R .awk .jar .jl .js .lua .m .pl .py .rb .sh .tcl";
 
-bool is_among(std::string_view word, std::string_view words) {
-  const std::vector<std::string_view> all = split(words, ' ');
-  return std::find(all.begin(), all.end(), word) != all.end();
-}
-
 struct ShellWord {
   std::size_t begin = 0;
   std::size_t end = 0;
@@ -107,11 +102,7 @@ bool is_executable(const std::filesystem::path& file) {
 }
 
 bool is_on_path(const std::string& name, const std::filesystem::path& home) {
-  const char* path = std::getenv("PATH");
-  if (path == nullptr) return true;
-  const std::vector<std::string_view> folders = split(path, ':');
-  return std::any_of(folders.begin(), folders.end(),
-                     [&](std::string_view folder) { return is_executable(home / folder / name); });
+  return std::getenv("PATH") == nullptr || !program_on_path(name, home).empty();
 }
 
 bool is_provided(const std::filesystem::path& path, const std::set<std::string>& provided) {
@@ -142,6 +133,15 @@ bool is_code(const std::vector<ShellWord>& words, std::size_t i,
 }
 
 }  // namespace
+
+std::string program_on_path(const std::string& name, const std::filesystem::path& home) {
+  const char* folders = std::getenv("PATH");
+  if (folders == nullptr) return "";
+  for (const std::string_view folder : split(folders, ':')) {
+    if (is_executable(home / folder / name)) return home / folder / name;
+  }
+  return "";
+}
 
 bool places_arguments(std::string_view line) {
   char quote = 0;

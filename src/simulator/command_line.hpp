@@ -9,6 +9,9 @@ namespace kbo {
 
 // What can be told of a line for the shell without running it.
 
+/// The file that a shell in `home` would find on the PATH; empty if there is none.
+std::string program_on_path(const std::string& name, const std::filesystem::path& home);
+
 /// Whether it expands $@, $* or $1 ... $9 itself.
 bool places_arguments(std::string_view line);
 

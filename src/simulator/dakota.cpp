@@ -164,8 +164,6 @@ class Dakota : public Protocol {
     return {kDakotaParameters, kDakotaResults};
   }
 
-  void ask(Child& child, const ProgramCall& /*task*/) override { child.close_input(); }
-
   std::optional<Answer> listen(Child& child, const ProgramCall& task, double /*seconds*/) override {
     while (child.take_line()) {
     }

@@ -2,14 +2,13 @@
 
 #include <fmt/core.h>
 #include <sys/stat.h>
-#include <unistd.h>
 
 #include <algorithm>
-#include <cstdlib>
 #include <filesystem>
 #include <fstream>
 #include <set>
 
+#include "simulator/command_line.hpp"
 #include "simulator/folder.hpp"
 #include "simulator/simulator.hpp"
 #include "storage/checksum.hpp"
@@ -37,27 +36,9 @@ std::uint64_t stamp_of(const std::string& path) {
 std::set<std::string> possible_paths(std::string_view script) {
   std::set<std::string> words;
   for (const std::string_view separators : {" \t\n;|&<>()='\"", "'\""}) {
-    for (std::size_t first = 0; first < script.size();) {
-      const std::size_t end = std::min(script.find_first_of(separators, first), script.size());
-      if (end > first) words.emplace(script.substr(first, end - first));
-      first = end + 1;
-    }
+    for (const std::string_view word : split_words(script, separators)) words.emplace(word);
   }
   return words;
-}
-
-/// Empty if the PATH has no such program.
-std::string program_named(const std::string& name) {
-  const char* folders = std::getenv("PATH");
-  if (folders == nullptr || name.find_first_of("/[") != std::string::npos) return "";
-  for (const std::string_view folder : split(folders, ':')) {
-    const std::filesystem::path path = std::filesystem::path(folder) / name;
-    std::error_code ignored;
-    if (std::filesystem::is_regular_file(path, ignored) && access(path.c_str(), X_OK) == 0) {
-      return path;
-    }
-  }
-  return "";
 }
 
 }  // namespace
@@ -68,8 +49,11 @@ std::vector<std::string> model_paths(const Simulator& simulator) {
   for (const std::string& word : possible_paths(simulator.script)) {
     const std::filesystem::path own = (simulator.home / word).lexically_normal();
     std::error_code ignored;
-    paths.insert(std::filesystem::is_regular_file(own, ignored) ? own.native()
-                                                                : program_named(word));
+    if (std::filesystem::is_regular_file(own, ignored)) {
+      paths.insert(own);
+    } else if (word.find_first_of("/[") == std::string::npos) {
+      paths.insert(program_on_path(word, simulator.home));
+    }
   }
   paths.erase("");
   return {paths.begin(), paths.end()};
@@ -93,11 +77,7 @@ ModelFiles::ModelFiles(const std::vector<std::string>& paths, const Fingerprints
       changed.push_back(in_quotes(name));
     }
   }
-  constexpr std::size_t kMostNamed = 5;
-  const std::size_t count = changed.size();
-  changed.resize(std::min(count, kMostNamed));
-  changes_ = join(changed, ", ");
-  if (count > kMostNamed) changes_ += fmt::format(" and {} more files", count - kMostNamed);
+  changes_ = listed(std::move(changed));
 }
 
 void ModelFiles::add(const std::string& path, const std::string& name, int depth) {

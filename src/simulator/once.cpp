@@ -89,8 +89,6 @@ class Once : public Protocol {
     return words_of(simulator(), task);
   }
 
-  void ask(Child& child, const ProgramCall& /*task*/) override { child.close_input(); }
-
   std::optional<Answer> listen(Child& child, const ProgramCall& task, double /*seconds*/) override {
     while (auto line = child.take_line()) {
       line = without_colours(std::move(*line));

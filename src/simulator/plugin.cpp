@@ -214,7 +214,6 @@ class Plugin : public PointwiseObjective {
   bool has_refused_ = false;
   bool has_reported_ = false;
   std::vector<std::string> refusals_;
-  /// The latest that was not refused on its own.
 };
 
 }  // namespace

@@ -23,15 +23,12 @@ constexpr double kEndTolerance = 1e-4;
 constexpr double kRowTolerance = 1e-9;
 
 bool is_row_of_values(std::string_view line) {
-  constexpr std::string_view kBetween = " \t,;|";
   int values = 0;
   int words = 0;
-  for (std::size_t at = 0; (at = line.find_first_not_of(kBetween, at)) != std::string_view::npos;) {
-    const std::size_t end = line.find_first_of(kBetween, at);
-    const DataCell cell = read_cell(line.substr(at, end - at));
+  for (const std::string_view text : split_words(line, " \t,;|")) {
+    const DataCell cell = read_cell(text);
     values += cell.is_value() ? 1 : 0;
     words += cell.is_text() ? 1 : 0;
-    at = end;
   }
   return values > 0 && values >= words;
 }
@@ -49,6 +46,11 @@ std::string part_under(const std::string& heading, std::string_view text, std::s
   const auto first_row = std::find_if(found.base(), lines.end(), is_row_of_values);
   const auto end = std::find_if_not(first_row, lines.end(), is_row_of_values);
   return {found->data(), end == lines.end() ? text.data() + text.size() : end->data()};
+}
+
+/// Whether a series is sought in the table at this place.
+bool may_hold(const Predictions& predictions, std::size_t table, const PredictedSeries& series) {
+  return series.table ? series.table == table : predictions.tables[table].series.empty();
 }
 
 /// One series as a simulator wrote it.
@@ -75,7 +77,7 @@ class SimulatedTable {
     want({.name = predictions.match.name, .has_shared_dates = true});
     want({.name = predictions.label_column, .may_be_absent = true, .has_words = true});
     for (const PredictedSeries& series : predictions.series) {
-      if (is_common_ ? series.table.has_value() : series.table != index) continue;
+      if (!may_hold(predictions, index, series)) continue;
       want({.name = series.column, .may_be_absent = is_common_, .has_gaps = true});
       if (is_common_ && !series.label.empty()) {
         want({.name = series.name, .may_be_absent = true, .has_gaps = true});
@@ -245,11 +247,9 @@ using SimulatedTables = std::map<std::size_t, SimulatedTable>;
 SimulatedSeries find_series(const PredictedSeries& series, const Predictions& predictions,
                             const SimulatedTables& tables) {
   std::optional<SimulatedSeries> found;
-  const auto may_hold = [&](std::size_t index) {
-    return series.table ? series.table == index : predictions.tables[index].series.empty();
-  };
   for (const auto& [index, table] : tables) {
-    std::optional<SimulatedSeries> own = may_hold(index) ? table.find(series) : std::nullopt;
+    if (!may_hold(predictions, index, series)) continue;
+    std::optional<SimulatedSeries> own = table.find(series);
     if (!own) continue;
     if (found) {
       throw InputError(fmt::format("there is both {} and {}; choose with --predictions '{}@FILE'",
@@ -260,7 +260,7 @@ SimulatedSeries find_series(const PredictedSeries& series, const Predictions& pr
   if (found) return std::move(*found);
   std::vector<std::string> contents;
   for (const auto& [index, table] : tables) {
-    if (may_hold(index)) contents.push_back(table.contents());
+    if (may_hold(predictions, index, series)) contents.push_back(table.contents());
   }
   throw InputError(
       fmt::format("nothing answers to {}: {}; {}", in_quotes(series.name), join(contents, ", and "),
@@ -299,12 +299,9 @@ std::vector<double> read_predictions(
     const std::function<std::string(const std::string&)>& bytes_of) {
   SimulatedTables tables;
   for (std::size_t index = 0; index < predictions.tables.size(); ++index) {
-    const PredictionTable& table = predictions.tables[index];
-    const auto is_served = [&](const PredictedSeries& series) {
-      return series.table ? series.table == index : table.series.empty();
-    };
+    const auto is_served = [&](const auto& series) { return may_hold(predictions, index, series); };
     if (std::ranges::none_of(predictions.series, is_served)) continue;
-    tables.try_emplace(index, predictions, index, bytes_of(table.file));
+    tables.try_emplace(index, predictions, index, bytes_of(predictions.tables[index].file));
   }
   const bool is_matched = !predictions.match.name.empty();
   std::vector<double> values(predictions.count);
@@ -331,8 +328,7 @@ std::vector<OutputSource> sources_of(const Predictions& predictions) {
   for (const PredictedSeries& series : predictions.series) {
     std::vector<std::string> files;
     for (std::size_t index = 0; index < predictions.tables.size(); ++index) {
-      const PredictionTable& table = predictions.tables[index];
-      if (series.table ? series.table == index : table.series.empty()) files.push_back(table.file);
+      if (may_hold(predictions, index, series)) files.push_back(predictions.tables[index].file);
     }
     for (const auto& [position, place] : series.points) {
       sources[place].file = join(files, " or ");

@@ -45,13 +45,10 @@ std::string with_plain_marks(std::string pattern) {
   return pattern;
 }
 
-std::size_t count_words(std::string_view line) {
-  std::size_t words = 0;
-  for (std::size_t at = 0; (at = line.find_first_not_of(" \t", at)) != std::string_view::npos;) {
-    at = line.find_first_of(" \t", at);
-    ++words;
-  }
-  return words;
+std::size_t count_words(std::string_view line) { return split_words(line, " \t").size(); }
+
+bool takes_last_line(const Reading& reading) {
+  return reading.reduction == Reduction::last && reading.headings.empty();
 }
 
 bool has_letters(const Pattern& pattern) {
@@ -125,9 +122,10 @@ OutputLine output_line(std::size_t number, std::string_view text) {
 ReadingSearch::ReadingSearch(const Reading& reading) : reading_(&reading) {
   const bool is_next_number =
       reading.reduction == Reduction::last && reading.pattern.text() == "{}";
-  const bool is_last_line = reading.reduction == Reduction::last && reading.headings.empty();
+
   // Otherwise a heading such as "stresses for time 1.0" would pass for a row of "{_} {_} {max}".
-  counts_columns_ = reading.pattern.is_only_columns() && !is_next_number && !is_last_line;
+  counts_columns_ =
+      reading.pattern.is_only_columns() && !is_next_number && !takes_last_line(reading);
   source_.file = reading.file;
 }
 
@@ -204,14 +202,9 @@ bool ReadingSearch::take_row(std::string_view text) {
 /// The next heading may have a number in the wanted column, as "forces at 2.0" has, but it has
 /// words where the rows have numbers. A row's own name may be either, so that alone ends no table.
 bool ReadingSearch::continues_table(std::string_view row, std::size_t end_of_number) {
-  constexpr std::string_view kBetween = " \t,;|";
-  const std::string_view cells = row.substr(0, end_of_number);
   std::vector<bool> shape;
-  for (std::size_t at = 0;
-       (at = cells.find_first_not_of(kBetween, at)) != std::string_view::npos;) {
-    const std::size_t end = cells.find_first_of(kBetween, at);
-    shape.push_back(is_ascii_letter(cells[at]) && !parse_real(cells.substr(at, end - at)));
-    at = end;
+  for (const std::string_view cell : split_words(row.substr(0, end_of_number), " \t,;|")) {
+    shape.push_back(is_ascii_letter(cell[0]) && !parse_real(cell));
   }
   const std::size_t words = count_words(row);
   for (std::size_t i = 0; is_in_block_ && i < std::min(shape.size(), row_shape_.size()); ++i) {
@@ -230,9 +223,9 @@ std::optional<Pattern::Match> ReadingSearch::match_in(std::string_view text) con
   const std::string& pattern = reading_->pattern.text();
   const std::string_view label = trim(std::string_view(pattern).substr(0, pattern.find("{}")));
   const std::size_t digit = match->word.find_first_of("*0123456789");
-  const bool is_last_line = reading_->reduction == Reduction::last && reading_->headings.empty();
+
   const bool is_like_value =
-      is_last_line ? !label.empty() : digit == match->word.find_first_not_of("+-.");
+      takes_last_line(*reading_) ? !label.empty() : digit == match->word.find_first_not_of("+-.");
   const bool is_meant =
       label.ends_with('=') || label.ends_with(':') || (digit != std::string::npos && is_like_value);
   return is_meant ? match : std::nullopt;

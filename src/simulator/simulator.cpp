@@ -22,6 +22,8 @@ constexpr const char* kMeaningOf126 = " (a program cannot be run; is it executab
 
 }  // namespace
 
+void Protocol::ask(Child& child, const ProgramCall& /*task*/) { child.close_input(); }
+
 std::vector<std::string> words_of(const Simulator& simulator, const ProgramCall& task) {
   std::vector<std::string> words;
   words.reserve(task.point.size() + 1);
@@ -42,11 +44,7 @@ std::string point_of(const Simulator& simulator, const ProgramCall& task) {
     parts[k] = simulator.variables[k].name + " = " + parts[k];
   }
   constexpr std::size_t kMostShown = 100;
-  if (parts.size() > kMostShown) {
-    parts.resize(kMostShown);
-    parts.emplace_back("...");
-  }
-  return "(" + join(parts, ", ") + ")";
+  return "(" + join_first(std::move(parts), kMostShown) + ")";
 }
 
 Answer no_answer(const Simulator& simulator, std::string_view what) {

@@ -146,7 +146,8 @@ class Protocol {
   virtual std::vector<std::string> prepare(const ProgramCall& task,
                                            const std::filesystem::path& folder) = 0;
 
-  virtual void ask(Child& child, const ProgramCall& task) = 0;
+  /// By default the process has its point from prepare(), and its input is closed.
+  virtual void ask(Child& child, const ProgramCall& task);
 
   /// Called whenever the child may have changed, and several times a second. `seconds` have passed
   /// since it was asked. Throws Error if the program breaks the protocol.

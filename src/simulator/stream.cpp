@@ -107,7 +107,7 @@ class StreamProtocol : public Protocol {
   }
 
   /// Text is the program's answer, unless a number follows it. Then it is chatter, which would
-  /// spoil every evaluation. ExitStatus the input makes the program show which.
+  /// spoil every evaluation. Closing the input makes the program show which.
   std::optional<Answer> after_text(Child& child, double seconds) const {
     const std::string text = text_.value_or("");
     while (const auto line = child.take_line()) {

@@ -17,13 +17,12 @@ namespace {
 
 /// A line across the table, or the fence around one in Markdown.
 bool is_rule(std::string_view line) {
+  constexpr std::array kStrokes = {"--", "==", "__", ":-", "-:", "|-|"};
   line = trim(line);
+  const auto has = [&](const char* stroke) { return line.find(stroke) != std::string_view::npos; };
   return line.starts_with("```") ||
          (line.find_first_not_of("-=_+|: \t") == std::string_view::npos &&
-          (line.find("--") != std::string_view::npos || line.find("==") != std::string_view::npos ||
-           line.find("__") != std::string_view::npos || line.find(":-") != std::string_view::npos ||
-           line.find("-:") != std::string_view::npos ||
-           line.find("|-|") != std::string_view::npos));
+          std::ranges::any_of(kStrokes, has));
 }
 
 /// Units that start like numbers: 1, 1/s and 10^3 kg.
@@ -56,7 +55,7 @@ class TableReader {
         others += wanted[i].is_secondary ? 0 : 1;
       }
     }
-    // Otherwise a plot has a wanted column to go by.
+    // A plot needs a spare column for its axis only if the response is all that is wanted.
     seeks_spare_ = others == 1;
     cells_.resize(columns_.size());
     table_.words.resize(wanted.size());
@@ -191,6 +190,7 @@ class TableReader {
           row_, in_quotes(cells_[i].text) +
                     " is not a finite number; mend it, write NA, or put '# ' before the row");
     }
+    // The wanted cells have been read already, so they come first.
     const bool has_value =
         std::ranges::any_of(cells_, &DataCell::is_value) || any_cell(&DataCell::is_value);
     if (is_short() && has_value && !wants_all_columns()) {
@@ -235,12 +235,8 @@ class TableReader {
       if (is_numeric(cells_[i])) first_number = std::min(first_number, place);
     }
     const bool is_one_phrase = record_.cells.size() == 1 && header_.names.size() > 1;
-    if (below_.empty()) {
-      if (first_number < first_word && !is_one_phrase) throw InputError(fault);
-      footer_fault_ = std::move(fault);
-    } else if (first_number < first_word && !is_one_phrase) {
-      throw InputError(footer_fault_);
-    }
+    if (below_.empty()) footer_fault_ = std::move(fault);
+    if (first_number < first_word && !is_one_phrase) throw InputError(footer_fault_);
     below_.add(row_, line_);
   }
 

@@ -251,17 +251,15 @@ std::optional<std::size_t> first_lacking(const Header& header,
         "{} has no header in its first {} lines; add a row that names the columns, such as 'x,y'",
         path, kLatestHeader));
   }
-  std::vector<std::string> listed;
-  for (std::size_t i = 0; i < std::min(nearest.names.size(), kMostListed); ++i) {
-    listed.push_back(in_quotes(nearest.names[i]));
-  }
-  if (nearest.names.size() > kMostListed) listed.emplace_back("...");
+  std::vector<std::string> names = nearest.names;
+  for (std::string& name : names) name = in_quotes(name);
   const std::size_t missing = first_lacking(nearest, wanted).value_or(0);
   const std::string source = nearest.row == 0 ? "it has no header, so its columns are"
                                               : fmt::format("row {} names", nearest.row);
-  throw MissingColumn(fmt::format("{} has no column {}; {} {}", path,
-                                  in_quotes(wanted[missing].name), source, join(listed, ", ")),
-                      missing);
+  throw MissingColumn(
+      fmt::format("{} has no column {}; {} {}", path, in_quotes(wanted[missing].name), source,
+                  join_first(names, kMostListed)),
+      missing);
 }
 
 }  // namespace

@@ -2,7 +2,6 @@
 
 #include <algorithm>
 #include <array>
-#include <cmath>
 #include <string>
 
 #include "support/numbers.hpp"
@@ -45,8 +44,7 @@ std::optional<double> read_with(std::string_view cell, char decimal_mark) {
   if (cell.find(other_mark) != std::string_view::npos) return std::nullopt;
   plain += cell;
   std::replace(plain.begin(), plain.end(), decimal_mark, '.');
-  const auto value = parse_real(plain);
-  return value && std::isfinite(*value) ? value : std::nullopt;
+  return parse_finite(plain);
 }
 
 }  // namespace

@@ -2,7 +2,9 @@
 
 #include <cstddef>
 #include <cstdint>
+#include <span>
 #include <string>
+#include <vector>
 
 #include "simd/block.hpp"
 
@@ -57,5 +59,17 @@ class Objective {
   /// Whether it wants all the points that are ready in one call, rather than a cell at a time.
   [[nodiscard]] virtual bool wants_all_points() const { return false; }
 };
+
+/// The first `count` outputs at one point, outside any run.
+inline std::vector<double> outputs_at(Objective& objective, std::span<const double> point,
+                                      std::size_t count) {
+  BlockBuffer points(point.size(), 1);
+  BlockBuffer rows(count, 1);
+  points.view().write_point(0, point.data());
+  objective.evaluate(points.view(), rows.view(), {});
+  std::vector<double> outputs(count);
+  rows.view().read_point(0, outputs.data());
+  return outputs;
+}
 
 }  // namespace kbo

@@ -49,11 +49,7 @@ std::string Variable::legal_values() const {
   if (choices.empty()) {
     return fmt::format("a {}number from {} to {}", is_discrete() ? "whole " : "", lower, upper);
   }
-  if (choices.size() > kMostListed) {
-    choices.resize(kMostListed);
-    choices.emplace_back("...");
-  }
-  return "one of " + join(choices, ", ");
+  return "one of " + join_first(std::move(choices), kMostListed);
 }
 
 std::string variable_name(std::span<const Variable> variables, std::size_t k) {

@@ -32,7 +32,7 @@ void CsvWriter::text(std::string_view bytes) {
   field(quoted + '"');
 }
 
-void CsvWriter::number(double value) { field(std::isnan(value) ? "" : fmt::format("{}", value)); }
+void CsvWriter::number(double value) { field(std::isnan(value) ? "" : format_real(value)); }
 
 void CsvWriter::end_row() {
   pending_.back() = '\n';

@@ -22,7 +22,7 @@ class CsvWriter {
   void number(std::int64_t value) { field(std::to_string(value)); }
   void number(std::uint64_t value) { field(std::to_string(value)); }
   void end_row();
-  /// Whole lines that are CSV already.
+  /// Whole lines, which are written as they are.
   void lines(std::string_view csv) { pending_ += csv; }
   void finish();
   [[nodiscard]] const std::string& contents() const { return pending_; }

@@ -133,7 +133,6 @@ void replace_file(const std::string& from, const std::string& path, bool keep_pr
 
 void duplicate_file(const std::string& from, const std::string& path) {
   const std::string partial = partial_path(path);
-  remove_file(partial);
   if (link(from.c_str(), partial.c_str()) != 0) {
     std::filesystem::copy_file(from, partial);
     DiskFile(partial).sync();

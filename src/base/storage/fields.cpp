@@ -2,9 +2,8 @@
 
 #include <fmt/format.h>
 
-#include <cstring>
-
 #include "kbo/error.hpp"
+#include "storage/bytes.hpp"
 #include "storage/checksum.hpp"
 #include "storage/file_reader.hpp"
 #include "storage/file_writer.hpp"
@@ -22,38 +21,6 @@ FieldValue empty_value(std::size_t type) {
   if (type == 1) return 0.0;
   if (type == 2) return std::vector<std::int64_t>();
   return std::vector<double>();
-}
-
-template <class T>
-void append_bytes(std::string& bytes, const T* items, std::size_t count) {
-  if (count > 0) bytes.append(reinterpret_cast<const char*>(items), count * sizeof(T));
-}
-
-template <class List>
-void append_list(std::string& bytes, const List& list) {
-  const std::uint64_t size = list.size();
-  append_bytes(bytes, &size, 1);
-  append_bytes(bytes, list.data(), size);
-}
-
-[[noreturn]] void refuse_bytes() {
-  throw InputError("these bytes are not a state that kbo saved, or they were damaged");
-}
-
-template <class T>
-void take_bytes(std::string_view& bytes, T* items, std::size_t count) {
-  if (count > bytes.size() / sizeof(T)) refuse_bytes();
-  if (count > 0) std::memcpy(items, bytes.data(), count * sizeof(T));
-  bytes.remove_prefix(count * sizeof(T));
-}
-
-template <class List>
-void take_list(std::string_view& bytes, List& list) {
-  std::uint64_t size = 0;
-  take_bytes(bytes, &size, 1);
-  if (size > bytes.size()) refuse_bytes();
-  list.resize(size);
-  take_bytes(bytes, list.data(), size);
 }
 
 }  // namespace
@@ -106,51 +73,29 @@ FieldSet read_fields(const FileReader& file, const std::string& group) {
 
 std::string pack_fields(const FieldSet& set) {
   std::string bytes(kPackedMark);
+  ByteWriter put(bytes);
   for (const auto& [name, value] : set) {
-    bytes.push_back(static_cast<char>(value.index()));
-    append_list(bytes, name);
-    std::visit(
-        [&]<class T>(const T& held) {
-          if constexpr (std::is_arithmetic_v<T>) {
-            append_bytes(bytes, &held, 1);
-          } else {
-            append_list(bytes, held);
-          }
-        },
-        value);
+    put(static_cast<std::uint8_t>(value.index()), name);
+    std::visit(put, value);
   }
-  const std::uint64_t checksum = hash_of(bytes);
-  append_bytes(bytes, &checksum, 1);
+  put(hash_of(bytes));
   return bytes;
 }
 
 FieldSet unpack_fields(std::string_view bytes) {
-  std::uint64_t checksum = 0;
-  if (!bytes.starts_with(kPackedMark) || bytes.size() < kPackedMark.size() + sizeof checksum) {
-    refuse_bytes();
+  const std::size_t end = bytes.size() - std::min(bytes.size(), sizeof(std::uint64_t));
+  const std::string_view packed = bytes.substr(0, end);
+  if (!packed.starts_with(kPackedMark) ||
+      from_bytes<std::uint64_t>(bytes.substr(end)) != hash_of(packed)) {
+    throw InputError("these bytes are not a state that kbo saved, or they were damaged");
   }
-  std::string_view tail = bytes.substr(bytes.size() - sizeof checksum);
-  take_bytes(tail, &checksum, 1);
-  bytes.remove_suffix(sizeof checksum);
-  if (checksum != hash_of(bytes)) refuse_bytes();
-  bytes.remove_prefix(kPackedMark.size());
-
   FieldSet set;
-  while (!bytes.empty()) {
+  for (ByteReader take(packed.substr(kPackedMark.size())); !take.rest().empty();) {
     std::uint8_t type = 0;
     std::string name;
-    take_bytes(bytes, &type, 1);
-    take_list(bytes, name);
+    take(type, name);
     FieldValue value = empty_value(type);
-    std::visit(
-        [&]<class T>(T& held) {
-          if constexpr (std::is_arithmetic_v<T>) {
-            take_bytes(bytes, &held, 1);
-          } else {
-            take_list(bytes, held);
-          }
-        },
-        value);
+    std::visit(take, value);
     set.emplace(std::move(name), std::move(value));
   }
   return set;

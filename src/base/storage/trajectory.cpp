@@ -109,8 +109,7 @@ std::vector<std::size_t> Trajectory::list_segments() const {
     }
     std::sort(found.begin(), found.end());
   });
-  found.resize(ranks_.broadcast(found.size()));
-  ranks_.broadcast_bytes(std::as_writable_bytes(std::span(found)));
+  ranks_.broadcast_list(found);
   return found;
 }
 

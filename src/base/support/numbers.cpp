@@ -82,6 +82,11 @@ std::optional<double> parse_real(std::string_view text) {
   return std::nullopt;
 }
 
+std::optional<double> parse_finite(std::string_view text) {
+  const std::optional<double> value = parse_real(text);
+  return value && std::isfinite(*value) ? value : std::nullopt;
+}
+
 std::optional<std::int64_t> parse_integer(std::string_view text) {
   return parse_whole<std::int64_t>(text);
 }

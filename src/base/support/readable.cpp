@@ -18,11 +18,10 @@ std::string readable_count(std::int64_t count) {
 std::string readable_coordinates(std::span<const double> point) {
   constexpr std::size_t kMostShown = 100;
   std::vector<std::string> coordinates;
-  for (const double x : point.first(std::min(point.size(), kMostShown))) {
+  for (const double x : point.first(std::min(point.size(), kMostShown + 1))) {
     coordinates.push_back(format_real(x));
   }
-  if (point.size() > kMostShown) coordinates.emplace_back("...");
-  return join(coordinates, ", ");
+  return join_first(std::move(coordinates), kMostShown);
 }
 
 }  // namespace kbo

@@ -15,7 +15,16 @@ std::string lower_case(std::string_view text);
 
 std::vector<std::string_view> split(std::string_view text, char separator);
 
+/// The words between runs of any of the `separators`. None is empty.
+std::vector<std::string_view> split_words(std::string_view text, std::string_view separators);
+
+/// Whether a list of words with single spaces between them has this one.
+bool is_among(std::string_view word, std::string_view words);
+
 std::string join(const std::vector<std::string>& parts, std::string_view separator);
+
+/// Such as "a, b, ...", where there are more than `most`.
+std::string join_first(std::vector<std::string> parts, std::size_t most);
 
 /// Such as "a, b and c". A long list ends in the count of the rest.
 std::string listed(std::vector<std::string> names);

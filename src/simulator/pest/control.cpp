@@ -127,8 +127,7 @@ PestObservation prior_of(const PestText& name, std::span<const PestText> equatio
     if (at < words.size()) return words[at++];
     name.place.refuse(
         "prior information is written 'label 1.0 * log(a) - 2.0 * b = value weight group', but "
-        "this "
-        "ends early");
+        "this ends early");
   };
   std::vector<PestTerm> terms;
   for (const PestText* word = &next(); terms.empty() || word->text != "="; word = &next()) {

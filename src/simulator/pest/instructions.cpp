@@ -4,7 +4,6 @@
 
 #include <algorithm>
 #include <charconv>
-#include <cmath>
 #include <optional>
 #include <utility>
 
@@ -257,8 +256,7 @@ class OutputCursor {
 
   /// `word` is a view of the line.
   double number_of(std::string_view word) {
-    const std::optional<double> number = parse_real(word);
-    if (number && std::isfinite(*number)) return *number;
+    if (const std::optional<double> number = parse_finite(word)) return *number;
     at_ = static_cast<std::size_t>(word.data() - line_.data());
     fail(word.empty() ? "those columns hold no number" : in_quotes(word) + " is not a number");
   }

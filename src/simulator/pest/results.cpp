@@ -2,14 +2,10 @@
 
 #include <fmt/format.h>
 
-#include <cerrno>
-#include <cstring>
 #include <fstream>
 
-#include "kbo/error.hpp"
 #include "storage/csv_writer.hpp"
 #include "storage/disk.hpp"
-#include "support/text.hpp"
 
 namespace kbo {
 namespace {
@@ -52,15 +48,9 @@ std::string residual_file(const PestCase& pest, std::span<const double> point,
   return text;
 }
 
-void save_whole(const std::string& path, std::string_view text) {
-  const std::string partial = partial_path(path);
-  std::ofstream stream(partial, std::ios::binary);
-  stream << text;
-  stream.close();
-  if (stream) return replace_file(partial, path, false);
-  const std::string cause = std::strerror(errno);
-  remove_file(partial);
-  throw Error(fmt::format("cannot write {}: {}", quoted_path(path), cause));
+void set_aside(const std::string& path) {
+  std::error_code ignored;
+  if (std::filesystem::exists(path, ignored)) replace_file(path, previous_path(path), false);
 }
 
 }  // namespace
@@ -70,10 +60,8 @@ void write_pest_results(const PestCase& pest, std::span<const double> point,
   const auto beside = [&](const char* ending) -> std::string {
     return std::filesystem::path(pest.path()).replace_extension(ending);
   };
-  const auto set_aside = [&](const char* ending) {
-    const std::string path = beside(ending);
-    std::error_code ignored;
-    if (std::filesystem::exists(path, ignored)) replace_file(path, previous_path(path), false);
+  const auto save = [&](const char* ending, const std::string& text) {
+    write_csv_file(beside(ending), [&](CsvWriter& file) { file.lines(text); });
   };
   const auto first_line = [&](const char* ending) {
     std::string line;
@@ -81,13 +69,13 @@ void write_pest_results(const PestCase& pest, std::span<const double> point,
     return line;
   };
   // pyemu would read PEST's residuals in place of the new ones.
-  if (first_line(".res").find("Modelled") != std::string::npos) set_aside(".res");
+  if (first_line(".res").find("Modelled") != std::string::npos) set_aside(beside(".res"));
   if (first_line(".rei") != kResidualsTitle) {
-    set_aside(".par");
-    set_aside(".rei");
+    set_aside(beside(".par"));
+    set_aside(beside(".rei"));
   }
-  save_whole(beside(".rei"), residual_file(pest, point, simulated));
-  save_whole(beside(".par"), parameter_file(pest, point));
+  save(".rei", residual_file(pest, point, simulated));
+  save(".par", parameter_file(pest, point));
 }
 
 void write_pest_ensemble(const PestCase& pest, std::size_t iteration,
@@ -96,8 +84,7 @@ void write_pest_ensemble(const PestCase& pest, std::size_t iteration,
   const auto write = [&](const char* kind, const auto& entries, const auto& value_of) {
     const std::string path = std::filesystem::path(pest.path())
                                  .replace_extension(fmt::format(".{}.{}.csv", iteration, kind));
-    if (std::error_code ignored; std::filesystem::exists(path, ignored))
-      replace_file(path, previous_path(path), false);
+    set_aside(path);
     write_csv_file(path, [&](CsvWriter& csv) {
       csv.text("real_name");
       for (const auto& entry : entries) csv.text(entry.name);

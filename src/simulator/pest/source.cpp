@@ -3,7 +3,6 @@
 #include <fmt/format.h>
 
 #include <algorithm>
-#include <cmath>
 #include <utility>
 
 #include "kbo/error.hpp"
@@ -30,8 +29,7 @@ std::string PestText::name() const {
 }
 
 double PestText::number(std::string_view what) const {
-  const std::optional<double> value = parse_real(text);
-  if (value && std::isfinite(*value)) return *value;
+  if (const std::optional<double> value = parse_finite(text)) return *value;
   place.refuse(fmt::format("{} must be a number, got {}", what, in_quotes(text)));
 }
 
