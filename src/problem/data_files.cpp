@@ -3,26 +3,23 @@
 #include <fmt/core.h>
 
 #include <algorithm>
-#include <cmath>
 #include <map>
 #include <set>
 #include <utility>
 
-#include "problem/column_formula.hpp"
+#include "problem/data_rows.hpp"
 #include "problem/predicted_series.hpp"
-#include "support/numbers.hpp"
 #include "support/text.hpp"
 #include "support/text_file.hpp"
-#include "table/row_list.hpp"
 
 namespace kbo {
 namespace {
 
 /// The wanted columns are the inputs, the responses, those of --series and --match, and those that
 /// the deviations and weights read.
-class DataStacker {
+class DataFilesReader {
  public:
-  explicit DataStacker(const FitRequest& request)
+  explicit DataFilesReader(const FitRequest& request)
       : request_(request),
         spec_(request.data),
         wanted_(request.inputs),
@@ -30,27 +27,28 @@ class DataStacker {
     const auto observed = [&](const std::string& text) {
       return request.is_for_tables ? paired_names(text).observed : text;
     };
-    for (const std::string& text : spec_.responses) responses_.push_back(observed(text));
-    if (responses_.empty()) responses_ = {"y"};
+    for (const std::string& text : spec_.responses) fit_.responses.push_back(observed(text));
+    if (fit_.responses.empty()) fit_.responses = {"y"};
     check_lists();
     // A row without a value still has its place in its series.
-    has_gaps_ =
-        (responses_.size() > 1 || !spec_.series.empty()) && spec_.missing == MissingValues::skip;
+    has_gaps_ = (fit_.responses.size() > 1 || !spec_.series.empty()) &&
+                spec_.missing == MissingValues::skip;
     for (WantedColumn& input : wanted_) input.has_shared_dates = spec_.paths.size() > 1;
-    are_series_apart_ = spec_.paths.size() > 1 && responses_.size() > 1;
-    for (const std::string& name : responses_) {
+    are_series_apart_ = spec_.paths.size() > 1 && fit_.responses.size() > 1;
+    for (const std::string& name : fit_.responses) {
       want({.name = name,
-            .is_secondary = name != responses_[0],
+            .is_secondary = name != fit_.responses[0],
             .may_be_absent = are_series_apart_,
             .has_gaps = has_gaps_},
            "to fit with --response");
     }
     if (!spec_.series.empty()) {
-      series_ = want({.name = observed(spec_.series), .has_words = true}, "with --series");
+      fit_.series = want({.name = observed(spec_.series), .has_words = true}, "with --series");
     }
     if (!spec_.match.empty()) {
-      match_ = want({.name = match_column(observed(spec_.match)).name, .has_shared_dates = true},
-                    "with --match, as OBSERVED=SIMULATED if the two names differ");
+      fit_.match =
+          want({.name = match_column(observed(spec_.match)).name, .has_shared_dates = true},
+               "with --match, as OBSERVED=SIMULATED if the two names differ");
     }
   }
 
@@ -59,29 +57,28 @@ class DataStacker {
     for (const std::string& path : spec_.paths) {
       contents.push_back(read_file_bytes(path, kLargestDataFile));
     }
-    errors_ = want_formulas("errors", spec_.errors, contents);
-    weights_ = want_formulas("weights", spec_.weights, contents);
-    for (std::string& bytes : contents) tables_.push_back(read_table(std::move(bytes)));
+    fit_.errors = want_formulas("errors", spec_.errors, contents);
+    fit_.weights = want_formulas("weights", spec_.weights, contents);
+    for (std::string& bytes : contents) fit_.tables.push_back(read_table(std::move(bytes)));
     for (std::size_t i = request_.inputs.size(); i < wanted_.size(); ++i) {
-      if (wanted_[i].has_words && i != series_) number_words(i);
-      if (i != match_ && tables_[0].origins[i] && !are_series_apart_) align_times(i);
+      if (wanted_[i].has_words && i != fit_.series) number_words(i);
+      if (i != fit_.match && fit_.tables[0].origins[i] && !are_series_apart_) align_times(i);
     }
     for (std::size_t i = 0; i < request_.inputs.size(); ++i) {
       if (wanted_[i].has_words) number_words(i);
       align_times(i);
-      if (tables_[0].columns[i].empty()) continue;
+      if (fit_.tables[0].columns[i].empty()) continue;
       data_.input_names.push_back(wanted_[i].name);
-      inputs_.push_back(i);
+      fit_.inputs.push_back(i);
     }
-    data_.inputs.resize(inputs_.size());
-    if (match_) data_.origin = align_times(*match_);
-    for (std::size_t file = 0; file < tables_.size(); ++file) stack(file);
-    check_responses();
+
+    if (fit_.match) data_.origin = align_times(*fit_.match);
+    stack_rows(request_, fit_, data_);
     data_.paths = spec_.paths;
-    data_.response_name = join(responses_, ", ");
-    if (match_) {
+    data_.response_name = join(fit_.responses, ", ");
+    if (fit_.match) {
       data_.spare = data_.positions;
-      data_.spare_name = wanted_[*match_].name;
+      data_.spare_name = wanted_[*fit_.match].name;
       if (data_.origin) data_.spare_name += data_.origin->unit == 1.0 ? " (seconds)" : " (days)";
     }
     return std::move(data_);
@@ -97,12 +94,12 @@ class DataStacker {
   void check_lists() const {
     for (const auto& [option, count] :
          {std::pair{"errors", spec_.errors.size()}, {"weights", spec_.weights.size()}}) {
-      if (count <= 1 || count == responses_.size()) continue;
+      if (count <= 1 || count == fit_.responses.size()) continue;
       throw InputError(fmt::format("give --{} once, or once for each of {} responses; got {}",
-                                   option, responses_.size(), count));
+                                   option, fit_.responses.size(), count));
     }
     for (const auto& [option, list] :
-         {std::pair{"data", &spec_.paths}, {"response", &responses_}}) {
+         {std::pair{"data", &spec_.paths}, {"response", &fit_.responses}}) {
       std::set<std::string> seen;
       for (const std::string& text : *list) {
         if (seen.insert(text).second) continue;
@@ -153,7 +150,7 @@ class DataStacker {
         auto place = static_cast<std::size_t>(
             std::ranges::find(wanted_, name.text, &WantedColumn::name) - wanted_.begin());
         const bool is_constant = constant_of(name).has_value();
-        if (place == wanted_.size() || place == series_ || wanted_[place].is_optional) {
+        if (place == wanted_.size() || place == fit_.series || wanted_[place].is_optional) {
           place =
               want({.name = name.text,
                     .is_optional = is_constant,
@@ -176,10 +173,10 @@ class DataStacker {
   }
 
   DataTable read_table(std::string bytes) {
-    const DataFile file = file_at(tables_.size());
+    const DataFile file = file_at(fit_.tables.size());
     DataTable table;
     try {
-      if (tables_.empty() && !comparisons_.empty()) find_words(bytes, file);
+      if (fit_.tables.empty() && !comparisons_.empty()) find_words(bytes, file);
       table = parse_columns(std::move(bytes), file, wanted_);
     } catch (const MissingColumn& missing) {
       if (missing.wanted < request_.inputs.size()) request_.refuse_input(missing);
@@ -219,7 +216,7 @@ class DataStacker {
     std::set<std::string> seen;
     for (const std::string& word : data_.words)
       codes_.try_emplace(word, &word - data_.words.data());
-    for (DataTable& table : tables_) {
+    for (DataTable& table : fit_.tables) {
       for (const std::string& word : table.words[column]) {
         seen.insert(word);
         const auto code = codes_.try_emplace(word, data_.words.size() + codes_.size()).first;
@@ -250,16 +247,16 @@ class DataStacker {
       return table.columns[column].empty() ? "nothing" : kind_of_times(table.origins[column]);
     };
     std::optional<TimeOrigin> earliest;
-    for (std::size_t file = 0; file < tables_.size(); ++file) {
-      if (kind(tables_[file]) != kind(tables_[0])) {
-        throw InputError(fmt::format("under {}, {} has {}, but {} has {}; write them alike",
-                                     in_quotes(wanted_[column].name), spec_.paths[0],
-                                     kind(tables_[0]), spec_.paths[file], kind(tables_[file])));
+    for (std::size_t file = 0; file < fit_.tables.size(); ++file) {
+      if (kind(fit_.tables[file]) != kind(fit_.tables[0])) {
+        throw InputError(fmt::format(
+            "under {}, {} has {}, but {} has {}; write them alike", in_quotes(wanted_[column].name),
+            spec_.paths[0], kind(fit_.tables[0]), spec_.paths[file], kind(fit_.tables[file])));
       }
-      const std::optional<TimeOrigin>& origin = tables_[file].origins[column];
+      const std::optional<TimeOrigin>& origin = fit_.tables[file].origins[column];
       if (origin && (!earliest || origin->seconds < earliest->seconds)) earliest = origin;
     }
-    for (DataTable& table : tables_) {
+    for (DataTable& table : fit_.tables) {
       const std::optional<TimeOrigin>& origin = table.origins[column];
       if (!origin || !earliest) continue;
       const bool moves = origin->seconds != earliest->seconds || origin->unit != earliest->unit;
@@ -267,7 +264,7 @@ class DataStacker {
         for (double& time : table.columns[column]) time = converted_time(time, *origin, *earliest);
       }
       // Such a warning names the row from which the times count.
-      if (!moves && column != match_) continue;
+      if (!moves && column != fit_.match) continue;
       const std::string name = lower_case("column '" + wanted_[column].name);
       std::erase_if(table.warnings, [&](const Warning& warning) {
         return warning.kind == "dates" && lower_case(warning.text).find(name) != std::string::npos;
@@ -276,142 +273,26 @@ class DataStacker {
     return earliest;
   }
 
-  /// The place of the first of the series that have a label.
-  std::size_t series_with(const std::string& label) {
-    const auto [entry, is_new] = labels_.try_emplace(label, data_.series.size());
-    for (std::size_t r = 0; is_new && r < responses_.size(); ++r) {
-      std::string name = label.empty() ? responses_[r] : label;
-      if (!label.empty() && responses_.size() > 1) name += "." + responses_[r];
-      data_.series.push_back({std::move(name), label, r, 0});
-    }
-    return entry->second;
-  }
-
-  /// For each row of a file, the deviation of a response: NaN where the response or what the
-  /// deviation needs is missing, and infinite for a weight of 0. Empty if none were given.
-  [[nodiscard]] std::vector<double> deviations_in(std::size_t file, std::size_t response) const {
-    const DataTable& table = tables_[file];
-    const std::vector<double>& values = table.columns[request_.inputs.size() + response];
-    if (values.empty() || (errors_.empty() && weights_.empty())) return {};
-    std::vector<double> deviations(values.size(), 1.0);
-    for (const auto* formulas : {&weights_, &errors_}) {
-      if (formulas->empty()) continue;
-      const bool is_weight = formulas == &weights_;
-      const ColumnFormula& formula = (*formulas)[response % formulas->size()];
-      const std::vector<double> given =
-          formula.values_in(table, spec_.paths[file], data_.words, request_.simd);
-      for (std::size_t row = 0; row < values.size(); ++row) {
-        double& deviation = deviations[row];
-        if (std::isnan(values[row]) || !std::isfinite(deviation)) continue;
-        if (formula.has_gap(table, row)) {
-          deviation = NAN;
-        } else if (std::isfinite(given[row]) &&
-                   (given[row] > 0 || (is_weight && given[row] == 0))) {
-          deviation *= is_weight ? 1 / std::abs(given[row]) : given[row];
-        } else {
-          throw InputError(fmt::format(
-              "{}, row {}: {}, got {} from {}{}", spec_.paths[file], table.lines[row],
-              is_weight ? "a weight must be at least 0" : "a standard deviation must be above 0",
-              format_real(given[row]), in_quotes(formula.source.text),
-              values[row] == 0.0 && !is_weight ? "; fit counts with --loss poisson" : ""));
-        }
-      }
-    }
-    return deviations;
-  }
-
-  void stack(std::size_t file) {
-    DataTable& table = tables_[file];
-    const std::size_t count = responses_.size();
-    const std::size_t first_response = request_.inputs.size();
-    const std::size_t earlier_rows = (data_.rows() + data_.rows_skipped) / count;
-    const std::size_t all_rows = table.lines.size() + table.rows_skipped;
-    const bool has_spare = tables_.size() == 1 && !table.spare.empty();
-    Columns deviations;
-    for (std::size_t r = 0; r < count; ++r) deviations.push_back(deviations_in(file, r));
-    const auto responses = std::span(table.columns).subspan(first_response, count);
-    if (std::ranges::all_of(responses, &std::vector<double>::empty)) {
-      throw InputError(fmt::format("{} has none of the responses {}", spec_.paths[file],
-                                   join(responses_, ", ")));
-    }
-    RowList unused;
-    for (std::size_t row = 0; row < table.lines.size(); ++row) {
-      const std::size_t first_series = series_with(series_ ? table.words[*series_][row] : "");
-      const std::size_t place = earlier_rows + table.places[row];
-      const std::size_t before = data_.rows();
-      bool lacks_error = false;
-      for (std::size_t r = 0; r < count; ++r) {
-        const std::size_t position = series_ ? data_.series[first_series + r].length++ : place;
-        const double value = responses[r].empty() ? NAN : responses[r][row];
-        if (std::isnan(value)) continue;
-        if (!deviations[r].empty()) {
-          const double error = deviations[r][row];
-          lacks_error |= std::isnan(error);
-          if (std::isnan(error)) continue;
-          data_.errors.push_back(error);
-        }
-        data_.response.push_back(value);
-        data_.series_of_row.push_back(first_series + r);
-        data_.files.push_back(file);
-        data_.lines.push_back(table.lines[row]);
-        data_.places.push_back(place * count + r);
-        for (std::size_t i = 0; i < inputs_.size(); ++i) {
-          data_.inputs[i].push_back(table.columns[inputs_[i]][row]);
-        }
-        if (has_spare) data_.spare.push_back(table.spare[row]);
-        if (!request_.is_for_tables) continue;
-        data_.positions.push_back(match_ ? table.columns[*match_][row]
-                                         : static_cast<double>(position));
-      }
-      if (lacks_error || data_.rows() == before) unused.add(table.lines[row], "");
-    }
-    data_.rows_skipped = (earlier_rows + all_rows) * count - data_.rows();
-    for (DataSeries& series : data_.series) series.length += series_ ? 0 : all_rows;
-    if (has_spare) data_.spare_name = std::move(table.spare_name);
-    std::ranges::move(table.warnings, std::back_inserter(data_.warnings));
-    if (unused.empty()) return;
-    data_.warnings.push_back(
-        {"missing-values", fmt::format("{}: skipped what lacks a response or its error in {}",
-                                       spec_.paths[file], unused.numbers())});
-  }
-
-  void check_responses() const {
-    std::vector<bool> has_value(responses_.size());
-    for (const std::size_t series : data_.series_of_row)
-      has_value[data_.series[series].response] = true;
-    for (std::size_t r = 0; r < responses_.size(); ++r) {
-      if (has_value[r]) continue;
-      throw InputError(fmt::format("no row of {} has all that the fit of {} needs",
-                                   join(spec_.paths, " or "), in_quotes(responses_[r])));
-    }
-  }
-
   const FitRequest& request_;
   const FitDataSpec& spec_;
-  std::vector<std::string> responses_;
   std::vector<WantedColumn> wanted_;
   std::vector<std::array<std::size_t, 2>> comparisons_;
-  std::vector<ColumnFormula> errors_;
-  std::vector<ColumnFormula> weights_;
+
   bool has_gaps_ = false;
   /// Each file may have only some of the responses.
   bool are_series_apart_ = false;
   /// How to name each wanted column that is no input.
   std::map<std::size_t, std::string_view> advice_;
-  // Places among the wanted columns.
-  std::optional<std::size_t> series_;
-  std::optional<std::size_t> match_;
-  std::vector<std::size_t> inputs_;
+
   /// Each column of words, with each word that the model seeks in it.
   std::set<std::pair<std::size_t, std::string>> compared_words_;
   std::map<std::string, std::size_t> codes_;
-  std::map<std::string, std::size_t> labels_;
-  std::vector<DataTable> tables_;
+  FitTables fit_;
   FitData data_;
 };
 
 }  // namespace
 
-FitData read_data_files(const FitRequest& request) { return DataStacker(request).read(); }
+FitData read_data_files(const FitRequest& request) { return DataFilesReader(request).read(); }
 
 }  // namespace kbo
