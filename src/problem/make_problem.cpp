@@ -140,7 +140,7 @@ class Builder {
     if (problem_.error_model) apply_error_model(problem_, compared_ && !problem_.pest);
     std::unique_ptr<Goal>& goal = problem_.goal;
     if (problem_.objectives) goal = objectives_goal(std::move(goal), problem_.objectives);
-    if (problem_.has_log_likelihood) goal = likelihood_goal(std::move(goal), problem_.priors);
+    if (problem_.has_log_likelihood) goal = likelihood_goal(std::move(goal), priors_in_value());
     if (problem_.objectives || problem_.has_log_likelihood) {
       problem_.minimiser.clear();
       problem_.minimum.reset();
@@ -164,6 +164,11 @@ class Builder {
     return {std::max<std::size_t>(named, 1)};
   }
 
+  /// To explore is to draw from the priors, which then are no part of the value.
+  [[nodiscard]] std::vector<Prior> priors_in_value() const {
+    return settings_->question == Question::explore ? std::vector<Prior>() : problem_.priors;
+  }
+
   void state_errors() {
     const std::size_t rows = problem_.data ? problem_.data->rows() : problem_.outputs.residuals;
     const Question question = settings_->question;
@@ -177,11 +182,8 @@ class Builder {
                        unknowns_, question != Question::explore);
     }
     if (is_fit) {
-      // To explore is to draw from the priors, which then are no part of the value.
-      problem_.error_model = std::make_shared<ErrorModel>(
-          make_error_model(*spec_, rows, problem_.data,
-                           question == Question::explore ? std::vector<Prior>() : problem_.priors,
-                           unknowns_, problem_.warnings));
+      problem_.error_model = std::make_shared<ErrorModel>(make_error_model(
+          *spec_, rows, problem_.data, priors_in_value(), unknowns_, problem_.warnings));
       return;
     }
     for (const auto& [option, is_given] : {std::pair{"loss", spec_->loss != Loss::squares},

@@ -4,6 +4,7 @@
 
 #include <algorithm>
 #include <limits>
+#include <span>
 #include <utility>
 
 #include "support/numbers.hpp"
@@ -17,11 +18,32 @@
 namespace kbo {
 namespace {
 
+/// Why a row's cells may stand under the wrong names, as after decimal commas or R's row names.
+/// Null if they do not. `width` counts the header's cells with the empty ones at its end.
+const char* shift_in(const DataRow& record, const Header& header, std::size_t width) {
+  const std::vector<std::string_view>& cells = record.cells;
+  const std::size_t named = header.names.size();
+  if (header.separator == ' ' && cells.size() < named && header.places.size() < named) {
+    return "write NA where a value is missing";
+  }
+  // A note in the last column may hold the separator.
+  const auto is_value = [](std::string_view cell) { return read_cell(cell).is_value(); };
+  if (cells.size() <= width ||
+      std::ranges::none_of(std::span(cells).subspan(named - 1), is_value)) {
+    return nullptr;
+  }
+  return "name every column, and put quotes around a cell that holds the separator";
+}
+
 /// Calls `visit(row number, cells)` with the wanted cells of each row that has any.
 template <class Visit>
-void for_each_named_row(std::string_view text, const Header& header, Visit visit) {
+void for_each_named_row(std::string_view text, const std::string& path, const Header& header,
+                        Visit visit) {
   DataRow record;
   std::vector<std::string_view> cells(header.places.size());
+  const std::string_view names = text.substr(header.start, header.end - header.start);
+  const auto separators = header.separator == ' ' ? 0 : std::ranges::count(names, header.separator);
+  const std::size_t width = std::max(header.names.size(), static_cast<std::size_t>(separators) + 1);
   std::size_t row = header.row;
   for (text.remove_prefix(header.end); !text.empty(); text.remove_prefix(record.length)) {
     read_record(text, header.separator, record, header.names.size());
@@ -30,7 +52,12 @@ void for_each_named_row(std::string_view text, const Header& header, Visit visit
       const std::size_t place = header.places[k].value_or(record.cells.size());
       cells[k] = place < record.cells.size() ? record.cells[place] : "";
     }
-    if (!std::ranges::all_of(cells, &std::string_view::empty)) visit(row, cells);
+    if (std::ranges::all_of(cells, &std::string_view::empty)) continue;
+    if (const char* remedy = shift_in(record, header, width)) {
+      throw InputError(fmt::format("{}:{}: the header has {} cells, but this row has {}; {}", path,
+                                   row, header.names.size(), record.cells.size(), remedy));
+    }
+    visit(row, cells);
   }
 }
 
@@ -75,7 +102,7 @@ std::vector<std::string> read_named_rows(const std::string& path,
 
   // kbo writes decimal points, so commas must show themselves in some cell.
   bool has_commas = false;
-  for_each_named_row(text, header, [&](std::size_t /*row*/, const auto& cells) {
+  for_each_named_row(text, path, header, [&](std::size_t /*row*/, const auto& cells) {
     for (std::size_t k = 0; k < cells.size() && !has_commas; ++k) {
       if (has_words[k] || cells[k].find(',') == std::string_view::npos) continue;
       const Numeral numeral = read_numeral(cells[k]);
@@ -84,7 +111,7 @@ std::vector<std::string> read_named_rows(const std::string& path,
   });
 
   NamedRow named{std::vector<std::string>(names.size()), std::vector<double>(names.size())};
-  for_each_named_row(text, header, [&](std::size_t row, const auto& cells) {
+  for_each_named_row(text, path, header, [&](std::size_t row, const auto& cells) {
     for (std::size_t k = 0; k < cells.size(); ++k) {
       const std::string_view cell = cells[k];
       named.numbers[k] = std::numeric_limits<double>::quiet_NaN();

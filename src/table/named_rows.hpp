@@ -17,7 +17,7 @@ struct NamedRow {
 
 /// Reads a table that kbo exported, perhaps after a spreadsheet saved it again. Unlike a fit's data
 /// it has words, and rows with gaps count. Throws InputError, with the row, for a number that is
-/// none. Returns the names of the other columns.
+/// none, or cells that do not match the header. Returns the names of the other columns.
 std::vector<std::string> read_named_rows(const std::string& path,
                                          const std::vector<std::string>& names,
                                          const std::vector<bool>& has_words,

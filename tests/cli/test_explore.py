@@ -163,6 +163,9 @@ def test_the_rows_of_a_table_are_run_as_they_are():
         ("r,R,g\n1,1,2\n1,1,3\n", "case 2: g must be 2, at which it is fixed, got '3'"),
         ("r,R\n1,9.5\n", "got '9.5'"),
         ("r\n1\n", "one column for both 'r' and 'R'"),
+        ('"r" "R"\n"1" 0.5 0.7\n', "cases.csv:2: the header has 2 cells, but this row has 3"),
+        ("r,R,status\n1,2,ok\n1,5,2,5,ok\n", "cases.csv:3: the header has 3 cells, but"),
+        ("run r R mass\n1 0.5 1 2\n2 1 2\n", "this row has 3; write NA"),
     ],
 )
 def test_a_table_that_cannot_be_run_as_it_is_is_refused(table, words):
@@ -170,6 +173,21 @@ def test_a_table_that_cannot_be_run_as_it_is_is_refused(table, words):
     Path("cases.csv").write_text(table)
 
     assert words in refusal("explore", *job, "--design", "cases.csv")
+
+
+@pytest.mark.parametrize("table", ["a,b,note\n1,2,first, by eye\n", "a;b;;\n1;2;;7\n"])
+def test_notes_beside_the_cases_are_passed_over(table: str) -> None:
+    job = ["--expression", "a + 10 * b", "--var", "a=0:9", "--var", "b=0:9"]
+    Path("cases.csv").write_text(table)
+
+    assert result("explore", *job, "--design", "cases.csv")["best_value"] == 21
+
+
+def test_priors_are_no_part_of_an_explored_likelihood() -> None:
+    job = ["--log-likelihood=-x^2", "--var", "x=-1:1", "--prior", "x=normal(0, 0.1)"]
+    Path("cases.csv").write_text("x\n0.5\n")
+
+    assert result("explore", *job, "--design", "cases.csv")["best_value"] == 0.25
 
 
 @pytest.mark.parametrize("objective", [[], ["--objective", "q"], ["--objective", "p + q"]])
