@@ -103,7 +103,7 @@ def test_known_evaluations_of_a_changed_model():
     Path("model").write_text(MODEL + "# rebuilt\n")
     assert kinds(result(*again)) == ["model-changed"]
     Path("data/shape.txt").write_text("-2 -1 3\n")
-    assert "'data/shape.txt', 'model' changed since the run in" in refusal(*again)
+    assert "'data/shape.txt' and 'model' changed since the run in" in refusal(*again)
     Path("calls").unlink()
 
     anew = result(*again, "--model-changed")
