@@ -72,6 +72,21 @@ void SwarmContext::count_calls(std::int64_t calls) {
   loop_->evaluator_.tally().counted.evaluations += calls;
 }
 
+void SwarmContext::count_steps(std::int64_t last, std::int64_t particles, Incumbent best,
+                               double seconds) {
+  Tally& tally = loop_->evaluator_.tally();
+  tally.counted.evaluations = (last + 1) * particles;
+  tally.best = best.score;
+  tally.best_key = take_keys(tally.counted.evaluations);
+  loop_->evaluator_.tally_best() = std::move(best);
+  loop_->earlier_seconds_ += seconds;
+  // The loop counts the last step itself.
+  Counters& counters = loop_->now_.counters;
+  counters.step = last - 1;
+  counters.particle_steps = std::max<std::int64_t>(counters.step, 0) * particles;
+  loop_->recorder_.figures = {.points = particles};
+}
+
 void SwarmContext::wait_for_ranks() { loop_->executor_->end_step(); }
 
 LowestTwo SwarmContext::agree(const LowestTwo& own) { return loop_->agree(own); }

@@ -69,6 +69,10 @@ class SwarmContext {
   /// Counts calls of a user's code that give no value, such as those of a gradient.
   void count_calls(std::int64_t calls);
 
+  /// In place of a run's first step, on one rank: counts the steps 0 to `last`, which were taken
+  /// elsewhere with so many `particles` and without a failure.
+  void count_steps(std::int64_t last, std::int64_t particles, Incumbent best, double seconds);
+
   /// Helps the other ranks to finish their evaluations.
   void wait_for_ranks();
   LowestTwo agree(const LowestTwo& own);

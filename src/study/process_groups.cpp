@@ -10,6 +10,7 @@
 #include "parallel/fault.hpp"
 #include "storage/checksum.hpp"
 #include "study/journal.hpp"
+#include "study/lockstep_trials.hpp"
 #include "study/trial.hpp"
 #include "study/work_queue.hpp"
 
@@ -42,12 +43,32 @@ RunKeeper::RunKeeper(const Plan& plan, std::uint64_t study, std::string study_pa
       group_(std::move(group)),
       journal_(journal_of(study_path_, group_number)) {}
 
-bool RunKeeper::run(RunId id, PauseWatch& watch) {
+bool RunKeeper::run(std::span<const RunId> ids, PauseWatch& watch) {
+  const auto alone = [&](RunId id) {
+    // The ranks of a group must all go on, and agree on a pause within the run.
+    return (group_.size() > 1 || !watch.is_pausing()) && finish(id, watch, nullptr);
+  };
+  const auto after = [&](RunId id, HeadStart& head) { return finish(id, watch, &head); };
+  while (!ids.empty()) {
+    const std::int64_t setting = ids.front().setting;
+    const std::span<const RunId> alike(
+        ids.begin(), std::ranges::find_if(ids, [&](RunId id) { return id.setting != setting; }));
+    ids = ids.subspan(alike.size());
+    const bool goes_on =
+        alike.size() >= kFewestInLockstep && suits_lockstep(*plan_, setting)
+            ? run_in_lockstep(*plan_, alike, after, [&] { return watch.is_pausing(); })
+            : std::ranges::all_of(alike, alone);
+    if (!goes_on) return false;
+  }
+  return true;
+}
+
+bool RunKeeper::finish(RunId id, PauseWatch& watch, HeadStart* head) {
   TrialLedger ledger{"", study_};
   if (!study_path_.empty()) {
     ledger.folder = fmt::format("{}/{}-{}", ledger_folder(study_path_), id.setting, id.run);
   }
-  const std::optional<Record> record = run_trial(*plan_, id, group_, watch, ledger);
+  const std::optional<Record> record = run_trial(*plan_, id, group_, watch, ledger, head);
   // The signal that pauses a job may also be what ended the user's program.
   if (!record || (record->has_failed() && group_.any(watch.is_pausing()))) return false;
   if (!group_.is_root()) return true;
@@ -55,6 +76,7 @@ bool RunKeeper::run(RunId id, PauseWatch& watch) {
   encode(*record, study_, entries_);
   append_run(journal_, std::string_view(entries_).substr(start));
   if (!ledger.folder.empty()) remove_ledger(ledger.folder);
+  watch.note_finished();
   return true;
 }
 
@@ -83,10 +105,11 @@ void ProcessGroups::complete(std::vector<Record>& records, std::uint64_t study,
                              const std::string& study_path, const StudyWatch& watch) const {
   WorkQueue queue(*plan_, records, watch, groups_, ranks_);
   RunKeeper keeper(*plan_, study, study_path, group_of(ranks_.rank()), group_);
-  while (const auto id = group_.broadcast(group_.is_root() ? queue.next() : std::nullopt)) {
-    if (!keeper.run(*id, queue)) break;
-    if (group_.is_root()) queue.note_finished();
-  }
+  std::vector<RunId> ids;
+  do {
+    if (group_.is_root()) ids = queue.next();
+    group_.broadcast_list(ids);
+  } while (!ids.empty() && keeper.run(ids, queue));
   queue.close();
   collect(keeper.take_entries(), study, records);
   // It stays if a run is unfinished.

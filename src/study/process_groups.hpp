@@ -2,6 +2,7 @@
 
 #include <cstdint>
 #include <functional>
+#include <span>
 #include <string>
 #include <utility>
 #include <vector>
@@ -12,6 +13,8 @@
 #include "study/record.hpp"
 
 namespace kbo {
+
+struct HeadStart;
 
 /// How a study looks outward. Both are called on every rank after each step, so they must be quick.
 struct StudyWatch {
@@ -26,6 +29,7 @@ class PauseWatch : public Monitor {
  public:
   /// Whether the study is to pause, as far as this process knows.
   virtual bool is_pausing() = 0;
+  virtual void note_finished() {}
   void poll(Requests& own) override { own.interrupt |= is_pausing(); }
 };
 
@@ -37,12 +41,14 @@ class RunKeeper {
   RunKeeper(const Plan& plan, std::uint64_t study, std::string study_path, int group_number,
             Communicator group);
 
-  /// Collective over the group. Returns false if a pause has cut the run short.
-  bool run(RunId id, PauseWatch& watch);
+  /// Collective over the group. Returns false if a pause has cut the runs short.
+  bool run(std::span<const RunId> ids, PauseWatch& watch);
   /// The encoded records since the last call.
   std::string take_entries() { return std::exchange(entries_, {}); }
 
  private:
+  bool finish(RunId id, PauseWatch& watch, HeadStart* head);
+
   const Plan* plan_;
   std::uint64_t study_;
   std::string study_path_;

@@ -114,8 +114,8 @@ class RunDealer {
       : plan_(&plan),
         records_(&records),
         study_(study),
-        queue_(plan, records, watch, 1, {}),
-        undealt_(plan.own_runs() - std::ssize(records)),
+        queue_(plan, records, watch, static_cast<int>(plan.spec().processes.value_or(1)), {}),
+        undealt_(queue_.tickets()),
         takers_(static_cast<std::size_t>(std::min(plan.spec().processes.value_or(1), undealt_))) {}
 
   void begin(const std::string& study_path, const ProcessStarter& start) {
@@ -169,12 +169,12 @@ class RunDealer {
   void deal(RunTaker& taker) {
     const std::int64_t size = taker.chunk.next(undealt_, static_cast<int>(takers_.size()));
     std::vector<std::int64_t> places;
-    while (std::ssize(places) < size && !taker.dismissed) {
-      const std::optional<RunId> id = queue_.next();
-      if (!id) break;
-      places.push_back(plan_->place_of(*id));
+    for (std::int64_t ticket = 0; ticket < size && !taker.dismissed; ++ticket) {
+      const std::vector<RunId> ids = queue_.next();
+      if (ids.empty()) break;
+      for (const RunId id : ids) places.push_back(plan_->place_of(id));
+      undealt_ -= 1;
     }
-    undealt_ -= std::ssize(places);
     if (places.empty()) return taker.dismiss();
     send_message(taker.sockets[0], to_bytes(places));
     taker.owed = places.size();
@@ -272,9 +272,11 @@ bool StudyProcess::serve(const std::function<bool()>& has_failed) const {
   while (const std::optional<std::string> chunk = receive_message(socket_)) {
     std::string fault;
     try {
+      std::vector<RunId> ids;
       for (const std::int64_t place : from_bytes<std::vector<std::int64_t>>(*chunk)) {
-        if (watch.is_pausing() || !keeper.run(plan.run_at(place), watch)) break;
+        ids.push_back(plan.run_at(place));
       }
+      keeper.run(ids, watch);
       if (has_failed()) fault = "the objective has failed in one of the study's processes";
     } catch (...) {
       fault = describe(std::current_exception()).message;

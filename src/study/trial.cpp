@@ -6,6 +6,8 @@
 #include "api/run/run.hpp"
 #include "engine/ledger.hpp"
 #include "kbo/error.hpp"
+#include "methods/kinetic/swarm_search.hpp"
+#include "methods/methods.hpp"
 #include "storage/checksum.hpp"
 #include "study/report_columns.hpp"
 #include "support/utf8.hpp"
@@ -15,11 +17,12 @@ namespace {
 
 constexpr std::size_t kLongestFailure = 500;
 
-/// The study's files are not a run's.
-RunSpec spec_of(RunRecipe recipe) {
-  recipe.settings.output.clear();
-  recipe.settings.checkpoint.clear();
-  return {std::move(recipe.problem), std::move(recipe.settings)};
+AlgorithmMaker search_after(HeadStart& head) {
+  return [&head](Context& c) {
+    std::unique_ptr<Algorithm> search = entry_of(c.setup().settings.method).make(c);
+    dynamic_cast<SwarmSearch&>(*search).go_on_from(head);
+    return search;
+  };
 }
 
 double share_near(const Loop& loop, const Problem& problem, double radius) {
@@ -99,8 +102,14 @@ void note_failure(std::string message, const Counters& counters, Record& record)
 
 }  // namespace
 
+RunSpec spec_of(RunRecipe recipe) {
+  recipe.settings.output.clear();
+  recipe.settings.checkpoint.clear();
+  return {std::move(recipe.problem), std::move(recipe.settings)};
+}
+
 std::optional<Record> run_trial(const Plan& plan, RunId id, const Communicator& group,
-                                Monitor& monitor, TrialLedger& ledger) {
+                                Monitor& monitor, TrialLedger& ledger, HeadStart* head) {
   RunRecipe recipe = plan.recipe(id);
   const double radius = recipe.success_radius;
   const RunSpec spec = spec_of(std::move(recipe));
@@ -117,9 +126,11 @@ std::optional<Record> run_trial(const Plan& plan, RunId id, const Communicator& 
     // A user's objective may keep state, so only a fresh one makes this run equal to `kbo run`.
     problem = make_problem(spec.problem, settings, group);
     if (!needs_ledger(problem)) ledger.folder.clear();
-    run.emplace(
-        spec, problem,
-        RunEnvironment{.ranks = group, .ledger_folder = ledger.folder, .ledger_id = ledger.id});
+    run.emplace(spec, problem,
+                RunEnvironment{.ranks = group,
+                               .make_search = head != nullptr ? search_after(*head) : nullptr,
+                               .ledger_folder = ledger.folder,
+                               .ledger_id = ledger.id});
     const bool has_minimiser = !problem.minimiser.empty();
     if (has_minimiser) {
       record.success = record.success_scaled = 0.0;

@@ -3,6 +3,10 @@
 #include <algorithm>
 #include <utility>
 
+#include "parallel/fault.hpp"
+#include "simd/abreast.hpp"
+#include "study/lockstep_trials.hpp"
+
 namespace kbo {
 namespace {
 
@@ -44,10 +48,53 @@ WorkQueue::WorkQueue(const Plan& plan, const std::vector<Record>& done, const St
     for (const Record& record : done) flip(plan.place_of(record.id()));
   }
   ranks.broadcast_bytes(std::as_writable_bytes(std::span(is_missing_)));
+
+  together(ranks, [&] {
+    if (ranks.is_root()) plan_bundles();
+  });
+  ranks.broadcast_list(is_bundled_);
+  bundle_ = ranks.broadcast(bundle_);
+  for (std::int64_t place = 0; ranks.is_root() && place < plan.all_runs(); ++place) {
+    tickets_ += begins_ticket(plan.run_at(place)) ? 1 : 0;
+  }
+  tickets_ = ranks.broadcast(tickets_);
+}
+
+// A large bundle keeps the lanes full when runs end at different steps. But no group should be left
+// without work for the sake of it.
+void WorkQueue::plan_bundles() {
+  constexpr auto kSmall = static_cast<std::int64_t>(kRunsAbreast);
+  constexpr std::int64_t kLarge = 8 * kSmall;
+  const std::int64_t each = missing_ / plan_->settings();
+  is_bundled_.resize(static_cast<std::size_t>(plan_->settings()));
+  if (each < static_cast<std::int64_t>(kFewestInLockstep)) return;
+  for (std::size_t setting = 0; setting < is_bundled_.size(); ++setting) {
+    is_bundled_[setting] = suits_lockstep(*plan_, static_cast<std::int64_t>(setting)) ? 1 : 0;
+  }
+  if (groups_ > 1 && each * std::ranges::count(is_bundled_, 1) < kSmall * groups_) return;
+  const std::int64_t share = each / (groups_ > 1 ? 4 * groups_ : 1);
+  bundle_ = std::clamp(share / kSmall * kSmall, kSmall, kLarge) * plan_->shard().count;
+}
+
+bool WorkQueue::is_missing(RunId id) const {
+  const std::int64_t place = plan_->place_of(id);
+  return (is_missing_[static_cast<std::size_t>(place / 8)] >> place % 8 & 1) != 0;
+}
+
+std::int64_t WorkQueue::bundle_of(std::int64_t setting) const {
+  return is_bundled_[static_cast<std::size_t>(setting)] != 0 ? bundle_ : 1;
+}
+
+bool WorkQueue::begins_ticket(RunId id) const {
+  if (!is_missing(id)) return false;
+  while (id.run-- % bundle_of(id.setting) != 0) {
+    if (is_missing(id)) return false;
+  }
+  return true;
 }
 
 void WorkQueue::claim_chunk() {
-  const std::int64_t size = chunk_.next(missing_ - end_, groups_);
+  const std::int64_t size = chunk_.next(tickets_ - end_, groups_);
   const SharedCounters::Values before = counters_.add({size, unreported_, 0});
   unreported_ = 0;
   is_pausing_ |= before[kPauses] > 0;
@@ -55,15 +102,19 @@ void WorkQueue::claim_chunk() {
   end_ = ticket_ + size;
 }
 
-std::optional<RunId> WorkQueue::next() {
+std::vector<RunId> WorkQueue::next() {
   if (ticket_ == end_) claim_chunk();
-  if (ticket_ >= missing_ || is_pausing()) return std::nullopt;
+  if (ticket_ >= tickets_ || is_pausing()) return {};
   while (ticket_at_place_ < ticket_) {
-    ++place_;
-    ticket_at_place_ += is_missing_[static_cast<std::size_t>(place_ / 8)] >> place_ % 8 & 1;
+    ticket_at_place_ += begins_ticket(plan_->run_at(++place_)) ? 1 : 0;
   }
   ++ticket_;
-  return plan_->run_at(place_);
+  std::vector<RunId> ids;
+  RunId id = plan_->run_at(place_);
+  do {
+    if (is_missing(id)) ids.push_back(id);
+  } while (++id.run % bundle_of(id.setting) != 0 && id.run < plan_->spec().runs);
+  return ids;
 }
 
 bool WorkQueue::is_pausing() {

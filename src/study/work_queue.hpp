@@ -1,7 +1,6 @@
 #pragma once
 
 #include <cstdint>
-#include <optional>
 #include <vector>
 
 #include "parallel/shared_counters.hpp"
@@ -29,9 +28,11 @@ class WorkQueue : public PauseWatch {
   WorkQueue(const Plan& plan, const std::vector<Record>& done, const StudyWatch& watch, int groups,
             const Communicator& ranks);
 
-  /// For a group's first rank: its next run; empty when there is none, or the study pauses.
-  std::optional<RunId> next();
-  void note_finished() { ++unreported_; }
+  /// Each ticket is one run, or a bundle of one setting's runs that can go in lockstep.
+  [[nodiscard]] std::int64_t tickets() const { return tickets_; }
+  /// For a group's first rank: its next ticket's runs; none when the study is done, or pauses.
+  std::vector<RunId> next();
+  void note_finished() override { ++unreported_; }
 
   bool is_pausing() override;
 
@@ -39,6 +40,11 @@ class WorkQueue : public PauseWatch {
   void close();
 
  private:
+  [[nodiscard]] bool is_missing(RunId id) const;
+  /// How many consecutive seeds of the setting share a ticket.
+  [[nodiscard]] std::int64_t bundle_of(std::int64_t setting) const;
+  [[nodiscard]] bool begins_ticket(RunId id) const;
+  void plan_bundles();
   void claim_chunk();
 
   const Plan* plan_;
@@ -49,7 +55,12 @@ class WorkQueue : public PauseWatch {
   std::vector<std::uint8_t> is_missing_;
   std::int64_t missing_ = 0;
 
-  /// The missing runs are numbered by tickets. This group holds those from `ticket_` to `end_`.
+  /// For each setting, whether its runs are bundled, and the seeds that a bundle spans.
+  std::vector<std::uint8_t> is_bundled_;
+  std::int64_t bundle_ = 1;
+
+  /// Of all tickets, this group holds those from `ticket_` to `end_`.
+  std::int64_t tickets_ = 0;
   std::int64_t ticket_ = 0;
   std::int64_t end_ = 0;
   ChunkSize chunk_;

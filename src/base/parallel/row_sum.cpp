@@ -2,8 +2,24 @@
 
 #include <algorithm>
 #include <array>
+#include <cmath>
 
 namespace kbo {
+namespace {
+
+/// Sets `total` to a + b, and returns whether an ExactSum gives the same. That cuts less than `cut`
+/// from the smaller term, which matters only if the sum is very near halfway between two doubles.
+bool add_two_rows(const double* a, const double* b, std::span<double> total) {
+  double doubt = 0.0;
+  for (std::size_t i = 0; i < total.size(); ++i) {
+    const double cut = 0x1p-64 * (std::abs(a[i]) + std::abs(b[i]));
+    total[i] = (a[i] + cut) + (b[i] + cut);
+    doubt += total[i] - ((a[i] - cut) + (b[i] - cut));
+  }
+  return doubt == 0.0;
+}
+
+}  // namespace
 
 void RowSum::reset(std::size_t length) {
   constexpr std::size_t kWaitingNumbers = 512;
@@ -46,6 +62,10 @@ void RowSum::combine(const Communicator& ranks, std::span<RowSum* const> sums) {
   for (RowSum* sum : sums) {
     if (sum->waiting_ == 1 && sum->exact_.empty()) {
       std::copy_n(sum->rows_.begin(), sum->total_.size(), sum->total_.begin());
+      continue;
+    }
+    if (sum->waiting_ == 2 && sum->exact_.empty() &&
+        add_two_rows(sum->waiting().row(0), sum->waiting().row(1), sum->total_)) {
       continue;
     }
     // Setting out the vector code would take longer than adding a few numbers.

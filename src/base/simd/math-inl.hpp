@@ -14,10 +14,12 @@
 #include <array>
 #include <cstddef>
 #include <cstdint>
+#include <limits>
 #include <numbers>
 #include <type_traits>
 
 #include "simd/block.hpp"
+#include "simd/rows.hpp"
 
 /// For a lambda within a kernel.
 #define KBO_INLINE HWY_ATTR __attribute__((always_inline))
@@ -150,6 +152,21 @@ HWY_INLINE std::array<Doubles, Count> bounded_exponential(const std::array<Doubl
 HWY_INLINE Doubles exponential(Doubles x) {
   const Doubles lowest = splat(-708.0);
   return hn::IfThenZeroElse(x < lowest, bounded_exponential(std::array{hn::Max(x, lowest)})[0]);
+}
+
+/// -alpha (energy - lowest), but at least -kNegligibleExponent.
+HWY_INLINE Doubles exponent_of(Doubles energy, Doubles lowest, double alpha) {
+  const Doubles gap = hn::Min(energy - lowest, splat(std::numeric_limits<double>::max()));
+  return hn::Max(gap * splat(-alpha), splat(-kNegligibleExponent));
+}
+
+/// The weights for such exponents, with 0 for the negligible.
+template <std::size_t Count>
+HWY_INLINE std::array<Doubles, Count> weights_of(const std::array<Doubles, Count>& exponent) {
+  const auto weight = bounded_exponential(exponent);
+  return each<Count>([&](std::size_t i) KBO_INLINE {
+    return hn::IfThenElseZero(exponent[i] > splat(-kNegligibleExponent), weight[i]);
+  });
 }
 
 HWY_INLINE Doubles load_as_doubles(const float* source) {

@@ -22,17 +22,17 @@ constexpr std::size_t kHalfGroup = kRandomGroup / 2;
 /// The vectors in each half of a group.
 constexpr std::size_t kGroupVectors = kBlocksInGroup / kLanes;
 
-/// Where the first two words of a block go.
+/// Where the first two words of a block go. The blocks of `Runs` runs abreast take turns.
+template <std::size_t Runs = 1>
 constexpr std::size_t position_of(std::size_t block) {
-  return block / kBlocksInGroup * kRandomGroup + block % kBlocksInGroup * 2;
+  constexpr std::size_t kBlocks = Runs * kBlocksInGroup;
+  return block / kBlocks * Runs * kRandomGroup + block % kBlocks * 2;
 }
 
 using PhiloxKeys = std::array<std::array<Words, 2>, kPhiloxRounds>;
 using PhiloxState = std::array<Words, 4>;
 
-HWY_INLINE PhiloxKeys keys_of(std::uint64_t seed) {
-  Words key0 = hn::Set(u32, static_cast<std::uint32_t>(seed));
-  Words key1 = hn::Set(u32, static_cast<std::uint32_t>(seed >> 32));
+HWY_INLINE PhiloxKeys keys_of(Words key0, Words key1) {
   PhiloxKeys keys;
 #pragma GCC unroll 10
   for (auto& round : keys) {
@@ -146,7 +146,8 @@ HWY_INLINE void store_groups(const PhiloxKeys& keys, Next& next, T* out) {
 
 template <class Next, class T>
 HWY_INLINE void store_all(std::uint64_t seed, Next next, std::size_t count, T* out) {
-  const PhiloxKeys keys = keys_of(seed);
+  const PhiloxKeys keys = keys_of(hn::Set(u32, static_cast<std::uint32_t>(seed)),
+                                  hn::Set(u32, static_cast<std::uint32_t>(seed >> 32)));
   constexpr std::size_t kStep = kGroupsAbreast * kRandomGroup;
   std::size_t at = 0;
   for (; at + kStep <= count; at += kStep) store_groups<kGroupsAbreast>(keys, next, out + at);
@@ -178,6 +179,54 @@ void store_series(const StreamSeries& series, std::size_t count, T* out) {
   store_all(series.stream.seed, next, count, out);
 }
 
+/// Each 64-bit lane is a run, with its words in the lower half.
+template <class T>
+void store_abreast(const StreamsAbreast& streams, std::size_t count, T* out) {
+  constexpr std::size_t kTogether = 4;
+  const auto words_of = [](auto wide) KBO_INLINE { return hn::BitCast(u32, wide); };
+  const Words cell = hn::Set(u32, static_cast<std::uint32_t>(streams.cell));
+  const Words purpose = hn::Set(u32, Stream{.purpose = streams.purpose}.counter(0)[3]);
+  for (std::size_t run = 0; run < kRunsAbreast; run += kLanes) {
+    const Words seeds = words_of(hn::Load(u64, &streams.seeds[run]));
+    const Words steps = words_of(hn::Load(i64, &streams.steps[run]));
+    const PhiloxKeys keys = keys_of(seeds, hn::Shuffle2301(seeds));
+    const auto store = [&](Words first, Words second, T* target) KBO_INLINE {
+      const hn::ScalableTag<T> tag;
+      const hn::Half<decltype(tag)> half;
+      const auto both = hn::BitCast(tag, hn::ConcatEven(u32, second, first));
+      if constexpr (kLanes == kRunsAbreast) return hn::Store(both, tag, target);
+      hn::Store(hn::LowerHalf(half, both), half, target);
+      hn::Store(hn::UpperHalf(half, both), half, target + kRunsAbreast);
+    };
+    for (std::size_t block = 0; 4 * kRunsAbreast * block < count; block += kTogether) {
+      auto state = each<kTogether>([&](std::size_t i) KBO_INLINE {
+        return PhiloxState{hn::Set(u32, static_cast<std::uint32_t>(block + i)), cell, steps,
+                           hn::Shuffle2301(steps) | purpose};
+      });
+#pragma GCC unroll 10
+      for (const auto& key : keys) {
+#pragma GCC unroll 4
+        for (PhiloxState& c : state) {
+          const Words first = multiply_even(c[0], kPhiloxMultipliers[0]);
+          const Words second = multiply_even(c[2], kPhiloxMultipliers[1]);
+          c = {hn::Xor3(hn::Shuffle2301(second), c[1], key[0]), second,
+               hn::Xor3(hn::Shuffle2301(first), c[3], key[1]), first};
+        }
+      }
+#pragma GCC unroll 4
+      for (std::size_t i = 0; i < kTogether; ++i) {
+        T* target = out + position_of(block) * kRunsAbreast + 2 * i * kRunsAbreast + run;
+        store(state[i][0], state[i][1], target);
+        store(state[i][2], state[i][3], target + kHalfGroup * kRunsAbreast);
+      }
+    }
+  }
+}
+
+void words_abreast_kernel(const StreamsAbreast& streams, std::size_t count, std::uint32_t* out) {
+  store_abreast(streams, count, out);
+}
+
 void words_kernel(const Stream& stream, std::size_t first, std::size_t count, std::uint32_t* out) {
   store_stream(stream, first, count, out);
 }
@@ -194,13 +243,14 @@ HWY_INLINE Floats centred(Words words) {
 }
 
 /// Box-Muller, in place, for `Count` vectors from the first halves of groups and their peers.
-template <std::size_t Count>
+template <std::size_t Count, std::size_t Runs = 1>
 HWY_INLINE void make_normals(float* numbers) {
+  const auto first_half = [&](std::size_t i) { return numbers + position_of<Runs>(i * kLanes); };
   // The radius is sqrt(-2 ln u) for u = (the top 31 bits + 1/2) / 2^31 = 2^exponent (1 + x), with
   // 1 + x between sqrt(1/2) and sqrt(2).
   constexpr std::int32_t kSqrtHalf = 0x3F3504F3;
   const auto offset = each<Count>([&](std::size_t i) KBO_INLINE {
-    const Words top = hn::ShiftRight<1>(load_words(numbers + position_of(i * kLanes)));
+    const Words top = hn::ShiftRight<1>(load_words(first_half(i)));
     const Floats scaled = hn::ConvertTo(f32, hn::BitCast(i32, top)) + hn::Set(f32, 0.5F);
     return hn::BitCast(i32, scaled) - hn::Set(i32, kSqrtHalf + (31 << 23));
   });
@@ -217,9 +267,8 @@ HWY_INLINE void make_normals(float* numbers) {
   });
 
   // The angle covers the right half circle, and its word's lowest bit turns it round.
-  const auto second = [&](std::size_t i) KBO_INLINE {
-    return load_words(numbers + position_of(i * kLanes) + kHalfGroup);
-  };
+  const auto second = [&](std::size_t i)
+                          KBO_INLINE { return load_words(first_half(i) + Runs * kHalfGroup); };
   const auto angle = each<Count>([&](std::size_t i) KBO_INLINE { return centred(second(i)); });
   const auto square = each<Count>([&](std::size_t i) KBO_INLINE { return angle[i] * angle[i]; });
   const auto sine_ratio =
@@ -230,9 +279,8 @@ HWY_INLINE void make_normals(float* numbers) {
 #pragma GCC unroll 8
   for (std::size_t i = 0; i < Count; ++i) {
     const Floats radius = hn::Xor(length[i], hn::BitCast(f32, hn::ShiftLeft<31>(second(i))));
-    float* target = numbers + position_of(i * kLanes);
-    hn::Store(radius * cosine[i], f32, target);
-    hn::Store(radius * sine[i], f32, target + kHalfGroup);
+    hn::Store(radius * cosine[i], f32, first_half(i));
+    hn::Store(radius * sine[i], f32, first_half(i) + Runs * kHalfGroup);
   }
 }
 
@@ -269,6 +317,15 @@ void noise_series_kernel(NoiseDistribution distribution, const StreamSeries& ser
                          std::size_t count, float* out) {
   store_series(series, count, out);
   shape_noise(distribution, count, out);
+}
+
+void noise_abreast_kernel(NoiseDistribution distribution, const StreamsAbreast& streams,
+                          std::size_t count, float* out) {
+  store_abreast(streams, count, out);
+  if (distribution != NoiseDistribution::normal) return shape_noise(distribution, count, out);
+  for (std::size_t block = 0; 4 * block < count; block += 4 * kLanes) {
+    make_normals<4, kRunsAbreast>(out + position_of<kRunsAbreast>(block));
+  }
 }
 
 void partners_kernel(const std::uint32_t* words, std::size_t count, std::size_t stride,
@@ -308,6 +365,15 @@ void fill_words(Simd simd, const StreamSeries& series, std::span<std::uint32_t> 
 void fill_noise(Simd simd, NoiseDistribution distribution, const StreamSeries& series,
                 std::span<float> out) {
   KBO_KERNEL(noise_series_kernel)[simd](distribution, series, out.size(), out.data());
+}
+
+void fill_words(Simd simd, const StreamsAbreast& streams, std::span<std::uint32_t> out) {
+  KBO_KERNEL(words_abreast_kernel)[simd](streams, out.size(), out.data());
+}
+
+void fill_noise(Simd simd, NoiseDistribution distribution, const StreamsAbreast& streams,
+                std::span<float> out) {
+  KBO_KERNEL(noise_abreast_kernel)[simd](distribution, streams, out.size(), out.data());
 }
 
 void choose_partners(Simd simd, const std::uint32_t* words, std::size_t count,

@@ -5,6 +5,7 @@
 #include <span>
 
 #include "kbo/settings.hpp"
+#include "simd/abreast.hpp"
 #include "simd/stream.hpp"
 
 namespace kbo {
@@ -40,6 +41,19 @@ struct StreamSeries {
 
 void fill_words(Simd simd, const StreamSeries& series, std::span<std::uint32_t> out);
 void fill_noise(Simd simd, NoiseDistribution distribution, const StreamSeries& series,
+                std::span<float> out);
+
+/// The same stream of several runs, each with its own seed and step.
+struct StreamsAbreast {
+  PerRun<std::uint64_t> seeds{};
+  PerRun<std::int64_t> steps{};
+  Purpose purpose = Purpose::start;
+  std::int64_t cell = 0;
+};
+
+/// Number j of run r goes to out[j * kRunsAbreast + r]. Each run gets whole groups.
+void fill_words(Simd simd, const StreamsAbreast& streams, std::span<std::uint32_t> out);
+void fill_noise(Simd simd, NoiseDistribution distribution, const StreamsAbreast& streams,
                 std::span<float> out);
 
 /// For each of the first `count` lanes, one of the others, uniformly; later lanes and a lone one

@@ -4,7 +4,6 @@
 
 #include <algorithm>
 #include <array>
-#include <limits>
 
 #include "simd/dispatch.hpp"
 
@@ -74,20 +73,15 @@ Screening screen_kernel(double* values, std::size_t count, std::size_t stride, d
 
 void weights_kernel(const double* energies, std::size_t count, std::size_t stride, double alpha,
                     double lowest, double* weights) {
-  const Doubles negligible = splat(-kNegligibleExponent);
   for_lanes<kAbreast>(count, [&](auto vectors, std::size_t lane) KBO_INLINE {
-    const auto exponent = each<vectors()>([&](std::size_t i) KBO_INLINE {
+    const auto weight = weights_of(each<vectors()>([&](std::size_t i) KBO_INLINE {
       const Doubles energy = hn::Load(f64, energies + lane + i * kLanes);
-      const Doubles gap =
-          hn::Min(energy - splat(lowest), splat(std::numeric_limits<double>::max()));
-      return hn::IfThenElse(energy < splat(kInfinity), hn::Max(gap * splat(-alpha), negligible),
-                            negligible);
-    });
-    const auto weight = bounded_exponential(exponent);
+      return hn::IfThenElse(energy < splat(kInfinity), exponent_of(energy, splat(lowest), alpha),
+                            splat(-kNegligibleExponent));
+    }));
 #pragma GCC unroll 8
     for (std::size_t i = 0; i < decltype(vectors)::value; ++i) {
-      hn::Store(hn::IfThenElseZero(exponent[i] > negligible, weight[i]), f64,
-                weights + lane + i * kLanes);
+      hn::Store(weight[i], f64, weights + lane + i * kLanes);
     }
   });
   for (std::size_t lane = round_up(count, kLeastLanes); lane < stride; lane += kLanes) {

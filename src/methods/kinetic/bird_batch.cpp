@@ -34,8 +34,12 @@ void PairBatch::start(std::span<const Cell> cells, std::int64_t step, std::size_
     particles_ = Cell(0, 0, kLaneGroup, cells[0].shape());
     if (setup_->settings.locality) local_consensus_ = BlockBuffer(dim, kLaneGroup);
     consensus_ = BlockBuffer(dim, kLaneGroup);
-    pairing_ = {particles_.positions(), particles_.energies(), partners_.data(),
-                consensus_.view().data, true};
+    pairing_ = {particles_.positions(),
+                particles_.energies(),
+                partners_.data(),
+                consensus_.view().data,
+                true,
+                true};
   }
   if (extended_) extended_->scale_noise(schedule.noise_scale());
   alpha_ = schedule.alpha();

@@ -2,10 +2,10 @@
 
 #include <algorithm>
 #include <iterator>
-#include <numeric>
 #include <tuple>
 #include <utility>
 
+#include "simd/abreast.hpp"
 #include "simd/stream.hpp"
 
 namespace kbo {
@@ -16,6 +16,7 @@ namespace {
 constexpr std::size_t kMessageNumbers = 16384;
 
 std::int64_t draw_offset(std::int64_t cells, std::uint64_t seed, std::int64_t step) {
+  if (cells == 2) return 1;
   Draws draws({seed, Purpose::exchange_schedule, step});
   const auto offset = static_cast<std::int64_t>(draws.below(static_cast<std::size_t>(cells)));
   // With an even number of cells, an even offset would pair two of them with themselves.
@@ -27,6 +28,12 @@ std::int64_t draw_offset(std::int64_t cells, std::uint64_t seed, std::int64_t st
 void Exchange::mix(const Swarm& swarm, std::int64_t step) {
   start(swarm, step);
   while (next_cell() != nullptr) continue;
+}
+
+void Exchange::mix_abreast(const Swarm& swarm, std::int64_t step, std::size_t run) {
+  first_lane_ = run;
+  lane_spacing_ = kRunsAbreast;
+  mix(swarm, step);
 }
 
 void Exchange::start(const Swarm& swarm, std::int64_t step) {
@@ -52,7 +59,7 @@ void Exchange::pair_up(const Swarm& swarm) {
     const std::int64_t partner = (offset + layout.cells() - cell.index()) % layout.cells();
     const std::int64_t key = std::min(cell.index(), partner);
     if (is_staggered_ && key % every_ != turn) continue;
-    const std::size_t leaving = std::min(cell.count(), layout.count(partner)) / 2;
+    const std::size_t leaving = std::min(cell.count() / lane_spacing_, layout.count(partner)) / 2;
     const int owner = layout.owner(partner);
     if (owner == rank_) {
       swaps_[place] = {static_cast<std::size_t>(partner - cells_.front().index()), leaving};
@@ -86,8 +93,8 @@ void Exchange::poll() {
 
 void Exchange::choose_leavers(const Cell& cell, std::size_t leaving,
                               std::vector<std::size_t>& lanes) const {
-  lanes.resize(cell.count());
-  std::iota(lanes.begin(), lanes.end(), 0);
+  lanes.resize(cell.count() / lane_spacing_);
+  for (std::size_t p = 0; p < lanes.size(); ++p) lanes[p] = first_lane_ + p * lane_spacing_;
   Draws({seed_, Purpose::exchange_choice, step_, cell.index()}).choose(lanes, leaving);
 }
 

@@ -32,6 +32,8 @@ class Exchange {
 
   /// All ranks call this at the same step, if it is due.
   void mix(const Swarm& swarm, std::int64_t step);
+  /// The same for one run, if the cells hold several abreast. The layout is that of one.
+  void mix_abreast(const Swarm& swarm, std::int64_t step, std::size_t run);
 
   // In place of mix(), at any step: the caller works on some cells while others' particles travel.
 
@@ -76,6 +78,10 @@ class Exchange {
   std::uint64_t seed_;
   int rank_;
   bool is_staggered_;
+
+  /// A cell's particles have the lanes from `first_lane_` on, this far apart.
+  std::size_t first_lane_ = 0;
+  std::size_t lane_spacing_ = 1;
 
   std::int64_t step_ = 0;
   std::span<const Cell> cells_;

@@ -239,7 +239,8 @@ void move_rows(const Rule& rule, const Domain& domain, const Pairing& pairing,
   const auto finish = [&](const UnfinishedMove& move, std::size_t k, std::size_t pair) HWY_ATTR {
     store(move.with_noise(hn::Load(f32, first_noise + k * stride + pair), merged_scale), k, pair);
   };
-  // A short row is finished during the next, so that nothing waits for its square roots.
+  // Nothing should wait for the square roots. So a short row is finished during the next, and in a
+  // long one each pair of vectors is.
   constexpr bool kLags = Kind == Form::merged && Stride != 0;
   std::array<UnfinishedMove, kLags ? Stride / (2 * kLanes) : 1> previous_row{};
 
@@ -281,11 +282,13 @@ void move_rows(const Rule& rule, const Domain& domain, const Pairing& pairing,
         if (k > 0) finish(previous, k - 1, pair);
         previous = {moved, variance};
       } else if constexpr (Kind == Form::merged) {
-        finish({moved, variance}, k, pair);
+        if (pair > 0) finish(previous_row[0], k, pair - 2 * kLanes);
+        previous_row[0] = {moved, variance};
       } else {
         store(moved, k, pair);
       }
     }
+    if constexpr (Kind == Form::merged && !kLags) finish(previous_row[0], k, stride - 2 * kLanes);
   }
   if constexpr (kLags) {
 #pragma GCC unroll 4
@@ -322,7 +325,8 @@ template <Form Kind>
 auto* mover_for(const Pairing& pairing) {
 #if HWY_TARGET != HWY_AVX3
   if constexpr (Kind == Form::merged) {
-    if (pairing.consensus_per_lane) return &move_in_passes<true, kLaneGroup>;
+    if (pairing.pairs_neighbours) return &move_in_passes<true, kLaneGroup>;
+    if (pairing.consensus_per_lane) return &move_rows<Kind, true, 0>;
     return pairing.points.stride == 32 ? &move_in_passes<false, 32> : &move_in_passes<false, 0>;
   } else {
     return pairing.consensus_per_lane ? &move_rows<Kind, true, 0> : &move_rows<Kind, false, 0>;

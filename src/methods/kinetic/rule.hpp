@@ -39,10 +39,11 @@ struct Pairing {
   const double* energies = nullptr;
   /// The lane of each point's partner, another point. In the padding, a lane or its neighbour.
   const std::int64_t* partners = nullptr;
-  /// One point for all lanes or, with `consensus_per_lane`, a block shaped like `points`. A
-  /// Mover takes that only for one group of lanes in which 2 i and 2 i + 1 are partners.
+  /// One point for all lanes or, with `consensus_per_lane`, a block shaped like `points`.
   const double* consensus = nullptr;
   bool consensus_per_lane = false;
+  /// A hint that goes with it: there is one group of lanes, and 2 i and 2 i + 1 are partners.
+  bool pairs_neighbours = false;
 };
 
 /// Random numbers for some rows of a block, laid out like them.

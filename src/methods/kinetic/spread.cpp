@@ -37,19 +37,4 @@ double variance(const Swarm& swarm, const Domain& domain, std::span<const double
   return std::max(result, 0.0);
 }
 
-bool most_pairs_exceed(double distance, const Swarm& swarm, const Domain& domain,
-                       const Communicator& ranks) {
-  std::vector<double> a(swarm.shape.dim);
-  std::vector<double> b(swarm.shape.dim);
-  std::int64_t majority = 0;
-  for (const Cell& cell : swarm.cells) {
-    for (std::size_t lane = 0; lane + 1 < cell.count(); lane += 2) {
-      cell.positions().read_point(lane, a.data());
-      cell.positions().read_point(lane + 1, b.data());
-      majority += domain.squared_distance(a.data(), b.data()) > distance * distance ? 1 : -1;
-    }
-  }
-  return ranks.sum(majority) > 0;
-}
-
 }  // namespace kbo

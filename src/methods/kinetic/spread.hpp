@@ -19,9 +19,4 @@ void sum_squared_distances(const Swarm& swarm, const Domain& domain, std::span<c
 double variance(const Swarm& swarm, const Domain& domain, std::span<const double> origin, Simd simd,
                 const Communicator& ranks);
 
-/// Collective: whether most neighbours in a cell are more than `distance` apart. The variance
-/// cannot tell this, since a few far outliers rule it even in a converging swarm.
-bool most_pairs_exceed(double distance, const Swarm& swarm, const Domain& domain,
-                       const Communicator& ranks);
-
 }  // namespace kbo

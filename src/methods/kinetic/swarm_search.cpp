@@ -1,6 +1,5 @@
 #include "methods/kinetic/swarm_search.hpp"
 
-#include <cmath>
 #include <numeric>
 #include <utility>
 
@@ -8,11 +7,18 @@
 #include "methods/kinetic/extended_rule.hpp"
 #include "methods/kinetic/reduction.hpp"
 #include "methods/kinetic/spread.hpp"
+#include "methods/kinetic/stalling.hpp"
 
 namespace kbo {
 
 ParticleShape particle_shape(const Setup& setup) {
   return {setup.domain.dim(), setup.settings.memory, setup.settings.inertia > 0.0};
+}
+
+void place_at_start(const Cell& cell, const Setup& setup, std::uint64_t seed) {
+  scatter(cell, setup.starting_region, seed);
+  if (cell.index() == 0 && !setup.guess.empty())
+    cell.positions().write_point(0, setup.guess.data());
 }
 
 SwarmSearch::SwarmSearch(const Setup& setup)
@@ -63,6 +69,10 @@ bool SwarmSearch::has_just_exchanged() const {
 
 Task<bool> SwarmSearch::step(Context& context) {
   SwarmContext c(context);
+  if (head_ != nullptr) {
+    take_head_start(c);
+    co_return true;
+  }
   if (!ahead_) {
     open_step(c);
     for (submit_moves(c); !out_.empty(); submit_moves(c)) {
@@ -73,6 +83,15 @@ Task<bool> SwarmSearch::step(Context& context) {
   }
   close_step(c);
   co_return true;
+}
+
+void SwarmSearch::take_head_start(SwarmContext& c) {
+  HeadStart& head = *std::exchange(head_, nullptr);
+  step_ = head.step;
+  swarm_ = std::move(head.swarm);
+  consensus_ = std::move(head.consensus);
+  stalled_for_ = head.stalled_for;
+  c.count_steps(step_, swarm_.particles(), std::move(head.best), head.seconds);
 }
 
 void SwarmSearch::open_step(SwarmContext& c) {
@@ -125,10 +144,9 @@ void SwarmSearch::tell_oldest() {
 std::optional<PointBatch> SwarmSearch::next_start() {
   if (started_cells_ == swarm_.cells.size()) return std::nullopt;
   const Cell& cell = swarm_.cells[started_cells_++];
-  scatter(cell, setup_->starting_region, setup_->settings.seed);
-  if (cell.index() == 0) {
-    if (!setup_->guess.empty()) cell.positions().write_point(0, setup_->guess.data());
-    if (!known_point_.empty()) cell.positions().write_point(1, known_point_.data());
+  place_at_start(cell, *setup_, setup_->settings.seed);
+  if (cell.index() == 0 && !known_point_.empty()) {
+    cell.positions().write_point(1, known_point_.data());
   }
   return batch_of(cell);
 }
@@ -196,7 +214,7 @@ void SwarmSearch::close_pipelined_step(SwarmContext& c, std::int64_t moved) {
                    schedule_.alpha(), consensus().first(c.keeps_history() ? consensus_.size() : 0));
 
   const bool may_stall = *settings.stall_steps > 0 && stalled_for_ + 1 >= *settings.stall_steps;
-  if (!may_stall && !is_checked_for_flight() && pipeline_->has_old_consensus() &&
+  if (!may_stall && !is_checked_for_flight(*setup_, step_) && pipeline_->has_old_consensus() &&
       c.may_run_ahead(moved + next_cost())) {
     open_step(c);
     submit_moves(c);
@@ -238,8 +256,7 @@ void SwarmSearch::count_stall() {
 }
 
 bool SwarmSearch::stands_still(const double* before, const double* after) const {
-  return std::sqrt(setup_->domain.squared_distance(before, after)) <
-         setup_->settings.stall_tolerance;
+  return kbo::stands_still(*setup_, before, after);
 }
 
 bool SwarmSearch::step_stood_still() const {
@@ -252,33 +269,12 @@ std::optional<StopReason> SwarmSearch::reason_to_stop() const {
   if (*settings.stall_steps > 0 && stalled_for_ >= *settings.stall_steps) {
     return has_diverged() ? StopReason::diverged : StopReason::stalled;
   }
-  constexpr double kBeyondReturn = 1e20;
-  if (is_checked_for_flight() && is_wider_than(kBeyondReturn)) return StopReason::diverged;
+  if (is_checked_for_flight(*setup_, step_) && has_flown(*setup_, swarm_)) {
+    return StopReason::diverged;
+  }
   return std::nullopt;
 }
 
-bool SwarmSearch::is_checked_for_flight() const {
-  constexpr std::int64_t kCheckEvery = 100;
-  return setup_->settings.boundary == Boundary::none && step_ % kCheckEvery == kCheckEvery - 1;
-}
-
-bool SwarmSearch::has_diverged() const {
-  // Walls keep a diverging swarm about as wide as it began. So once drift alone would have shrunk
-  // it a million times, a swarm that has kept a tenth of its width counts too.
-  const Settings& settings = setup_->settings;
-  const double drift =
-      settings.epsilon * (settings.lambda2 + settings.lambda1 / 2) * static_cast<double>(step_);
-  // Memories and neighbourhoods are meant to keep particles apart.
-  const bool contracts = drift > std::log(1e6) && !settings.memory && !settings.locality;
-  return step_ >= 0 && is_wider_than(contracts ? 0.1 : 10.0);
-}
-
-bool SwarmSearch::is_wider_than(double factor) const {
-  // Two uniform points differ by a sixth of the squared side, on average.
-  const Box& region = setup_->starting_region;
-  const double at_start =
-      std::sqrt(setup_->domain.squared_distance(region.lower.data(), region.upper.data()) / 6);
-  return most_pairs_exceed(factor * at_start, swarm_, setup_->domain, setup_->ranks);
-}
+bool SwarmSearch::has_diverged() const { return kbo::has_diverged(*setup_, step_, swarm_); }
 
 }  // namespace kbo

@@ -20,6 +20,18 @@
 
 namespace kbo {
 
+/// The first steps of a run, if they were taken outside the engine; see lockstep.hpp.
+struct HeadStart {
+  std::uint64_t seed = 0;
+  /// The latest step that is done. With -1 there is no head start.
+  std::int64_t step = -1;
+  Swarm swarm{};
+  std::vector<double> consensus{};
+  std::int64_t stalled_for = 0;
+  Incumbent best{};
+  double seconds = 0.0;
+};
+
 /// What the kinetic methods share: a swarm whose cells are divided among the ranks, its start, its
 /// exchanges and reductions, v_alpha, and the stall test. A derived class says how particles move.
 /// Step 0 evaluates the starting swarm.
@@ -34,6 +46,8 @@ class SwarmSearch : public Algorithm {
   void state(const Fields& fields) override;
   void report(Outcome& outcome) const final;
   void learn(const Results& known) final;
+  /// The first step() then stands for all steps of `head`, which must last until then.
+  void go_on_from(HeadStart& head) { head_ = head.step >= 0 ? &head : nullptr; }
 
   [[nodiscard]] std::span<const double> consensus() const { return consensus_; }
   [[nodiscard]] std::span<const double> recommendation() const final { return consensus_; }
@@ -104,19 +118,17 @@ class SwarmSearch : public Algorithm {
     BatchRef batch;
   };
 
+  void take_head_start(SwarmContext& c);
   void open_step(SwarmContext& c);
   void submit_moves(SwarmContext& c);
   void tell_oldest();
   void tell(const PointBatch& batch);
   void close_step(SwarmContext& c);
   void close_pipelined_step(SwarmContext& c, std::int64_t moved);
-  [[nodiscard]] bool is_checked_for_flight() const;
   void count_stall();
   void adapt_penalty();
   std::optional<PointBatch> next_start();
   void weigh_memories();
-  /// Whether most neighbours are more than `factor` times as far apart as at the start.
-  [[nodiscard]] bool is_wider_than(double factor) const;
 
   const Setup* setup_;
   Exchange exchange_;
@@ -134,6 +146,7 @@ class SwarmSearch : public Algorithm {
   /// The best point that was known beforehand, where a particle starts.
   std::vector<double> known_point_;
   Score known_score_;
+  HeadStart* head_ = nullptr;
 
   /// Null without --pipeline.
   std::unique_ptr<Pipeline> pipeline_;
@@ -155,5 +168,7 @@ std::unique_ptr<Algorithm> make_bird(const Setup& setup);
 std::unique_ptr<Algorithm> make_relative(const Setup& setup);
 
 ParticleShape particle_shape(const Setup& setup);
+/// Draws a cell's starting points. The swarm's first particle starts at the guess, if there is one.
+void place_at_start(const Cell& cell, const Setup& setup, std::uint64_t seed);
 
 }  // namespace kbo
