@@ -65,6 +65,8 @@ nav:
       - performance.md
   - Look it up:
       - Reference: reference.md
+      - simulator-rules.md
+      - data-files.md
       - glossary.md
       - functions.md
       - files.md

@@ -19,6 +19,9 @@ SUITES = {
 }
 PAGMO = ["sade", "de1220", "pso", "cmaes"]
 SOLVERS = ["auto", "nanbu", *PAGMO]
+# A function that auto solves within one line search of its first gradient would decide a mean ratio
+# by itself, so the mean takes only those that cost more evaluations than this.
+TRIVIAL_COST = 100
 
 
 @dataclass
@@ -118,14 +121,16 @@ def timing(results: Results) -> None:
         times = [seconds["auto"], seconds["auto-plain"], seconds[best]]
         beside_sade = cost(runs) / cost(results["sade"]["paper"].get(problem, []))
         if all(map(math.isfinite, [*times, beside_sade])) and beside_sade > 0:
-            ratios.append([times[0] / times[2], times[1] / times[2], beside_sade])
+            if cost(runs) > TRIVIAL_COST:
+                ratios.append([times[0] / times[2], times[1] / times[2], beside_sade])
             rows.append([problem, *(f"{1e3 * t:.1f}" for t in times), best, f"{beside_sade:.2f}"])
     if ratios:
         ours, plain, evaluations = (f"{geometric_mean(column):.2f}" for column in zip(*ratios))
+        label = f"geometric mean of the {len(ratios)} ratios above {TRIVIAL_COST} evaluations"
         print_table(
             "Milliseconds to the target",
             ["Function", "auto", "auto-plain", "best of pagmo", "which", "evaluations / sade's"],
-            [*rows, ["geometric mean of the ratio", ours, plain, "1", "", evaluations]],
+            [*rows, [label, ours, plain, "1", "", evaluations]],
         )
 
 

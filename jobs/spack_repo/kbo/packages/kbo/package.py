@@ -32,7 +32,7 @@ class Kbo(CMakePackage):  # type: ignore[misc]  # Spack is not there when the ty
     depends_on("boost@1.71: +program_options")
     depends_on("eigen@3.3:")
     depends_on("fmt@8:")
-    depends_on("highway@1:")
+    depends_on("highway@1.0.3:")
     depends_on("muparser@2.3.3: build_system=cmake ~wide_char")
     depends_on("nlohmann-json@3.9:", type="build")
     depends_on("xxhash@0.8:", type="build")
