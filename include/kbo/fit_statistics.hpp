@@ -12,7 +12,7 @@ struct FitStatistics {
   std::int64_t rows = 0;
   /// Rows of the data that lack a value.
   std::int64_t rows_skipped = 0;
-  /// The rows, less the variables that are not fixed.
+  /// Rows less free variables. With known deviations each prior adds one. At least 0 with priors.
   std::int64_t degrees_of_freedom = 0;
   /// The root of the mean over the rows of the squared residual, without weights.
   double rmse = 0.0;
