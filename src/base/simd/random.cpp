@@ -74,6 +74,19 @@ HWY_INLINE void store_interleaved(Words even, Words odd, T* out) {
   store_words(hn::OddEven(hn::Shuffle2301(odd), even), out);
 }
 
+/// The low and the high words of a 64-bit number for each block.
+template <class T>
+HWY_INLINE std::array<Words, 2> halves_of(const T* numbers) {
+  const Words both = hn::BitCast(u32, hn::Load(hn::ScalableTag<T>(), numbers));
+  return {both, hn::Shuffle2301(both)};
+}
+
+/// Stores a word of each block, and kRunsAbreast places later another.
+template <class T>
+HWY_INLINE void store_apart(Words first, Words second, T* out) {
+  store_words(hn::ConcatEven(u32, second, first), out);
+}
+
 #else
 
 // One block in each 32-bit lane, which takes fewer instructions and half the registers.
@@ -109,10 +122,37 @@ HWY_INLINE void store_interleaved(Words even, Words odd, T* out) {
   store_words(hn::InterleaveUpper(u32, even, odd), out + 2 * kLanes);
 }
 
+template <class T>
+HWY_INLINE std::array<Words, 2> halves_of(const T* numbers) {
+  const Words first = hn::BitCast(u32, hn::Load(hn::ScalableTag<T>(), numbers));
+  const Words second = hn::BitCast(u32, hn::Load(hn::ScalableTag<T>(), numbers + kLanes));
+  return {hn::ConcatEven(u32, second, first), hn::ConcatOdd(u32, second, first)};
+}
+
+template <class T>
+HWY_INLINE void store_apart(Words first, Words second, T* out) {
+  store_words(first, out);
+  store_words(second, out + kRunsAbreast);
+}
+
 #endif
 
-/// Stores `Groups` groups of words, each from the counter that next() gives. They run together,
-/// since each round waits on a multiply.
+/// Several states go together, since each round waits on a multiply.
+template <std::size_t Count>
+HWY_INLINE void apply_rounds(const PhiloxKeys& keys, std::array<PhiloxState, Count>& state) {
+#pragma GCC unroll 10
+  for (std::size_t round = 0; round < keys.size(); ++round) {
+#pragma GCC unroll 4
+    for (PhiloxState& c : state) {
+      const auto first = high_and_low(c[0], kPhiloxMultipliers[0], round + 1 == keys.size());
+      const auto second = high_and_low(c[2], kPhiloxMultipliers[1], round + 1 == keys.size());
+      c = {hn::Xor3(second[0], c[1], keys[round][0]), second[1],
+           hn::Xor3(first[0], c[3], keys[round][1]), first[1]};
+    }
+  }
+}
+
+/// Stores `Groups` groups of words, each from the counter that next() gives.
 template <std::size_t Groups, class Next, class T>
 HWY_INLINE void store_groups(const PhiloxKeys& keys, Next& next, T* out) {
   constexpr std::size_t kParts = kBlocksInGroup / kBlocksInState;
@@ -126,16 +166,7 @@ HWY_INLINE void store_groups(const PhiloxKeys& keys, Next& next, T* out) {
                                       hn::Set(u32, counter[2]), hn::Set(u32, counter[3])};
     }
   }
-#pragma GCC unroll 10
-  for (std::size_t round = 0; round < keys.size(); ++round) {
-#pragma GCC unroll 4
-    for (PhiloxState& c : state) {
-      const auto first = high_and_low(c[0], kPhiloxMultipliers[0], round + 1 == keys.size());
-      const auto second = high_and_low(c[2], kPhiloxMultipliers[1], round + 1 == keys.size());
-      c = {hn::Xor3(second[0], c[1], keys[round][0]), second[1],
-           hn::Xor3(first[0], c[3], keys[round][1]), first[1]};
-    }
-  }
+  apply_rounds(keys, state);
 #pragma GCC unroll 4
   for (std::size_t i = 0; i < state.size(); ++i) {
     T* target = out + position_of(i * kBlocksInState);
@@ -179,45 +210,34 @@ void store_series(const StreamSeries& series, std::size_t count, T* out) {
   store_all(series.stream.seed, next, count, out);
 }
 
-/// Each 64-bit lane is a run, with its words in the lower half.
+/// The blocks of a state are those of different runs.
 template <class T>
 void store_abreast(const StreamsAbreast& streams, std::size_t count, T* out) {
-  constexpr std::size_t kTogether = 4;
-  const auto words_of = [](auto wide) KBO_INLINE { return hn::BitCast(u32, wide); };
+  // As many states as the registers hold.
+  constexpr std::size_t kTogether = kBlocksInState == kLanes ? 4 : 2;
+  // What is mixed with the high words of rounds 0, 2, 4 and so on must be in their order.
+  const auto swapped = [](Words words) KBO_INLINE { return high_and_low(words, 1, true)[1]; };
   const Words cell = hn::Set(u32, static_cast<std::uint32_t>(streams.cell));
   const Words purpose = hn::Set(u32, Stream{.purpose = streams.purpose}.counter(0)[3]);
-  for (std::size_t run = 0; run < kRunsAbreast; run += kLanes) {
-    const Words seeds = words_of(hn::Load(u64, &streams.seeds[run]));
-    const Words steps = words_of(hn::Load(i64, &streams.steps[run]));
-    const PhiloxKeys keys = keys_of(seeds, hn::Shuffle2301(seeds));
-    const auto store = [&](Words first, Words second, T* target) KBO_INLINE {
-      const hn::ScalableTag<T> tag;
-      const hn::Half<decltype(tag)> half;
-      const auto both = hn::BitCast(tag, hn::ConcatEven(u32, second, first));
-      if constexpr (kLanes == kRunsAbreast) return hn::Store(both, tag, target);
-      hn::Store(hn::LowerHalf(half, both), half, target);
-      hn::Store(hn::UpperHalf(half, both), half, target + kRunsAbreast);
-    };
+  for (std::size_t run = 0; run < kRunsAbreast; run += kBlocksInState) {
+    const auto seed = halves_of(&streams.seeds[run]);
+    const auto step = halves_of(&streams.steps[run]);
+    PhiloxKeys keys = keys_of(seed[0], seed[1]);
+#pragma GCC unroll 5
+    for (std::size_t round = 0; round < keys.size(); round += 2) {
+      keys[round] = {swapped(keys[round][0]), swapped(keys[round][1])};
+    }
     for (std::size_t block = 0; 4 * kRunsAbreast * block < count; block += kTogether) {
       auto state = each<kTogether>([&](std::size_t i) KBO_INLINE {
-        return PhiloxState{hn::Set(u32, static_cast<std::uint32_t>(block + i)), cell, steps,
-                           hn::Shuffle2301(steps) | purpose};
+        return PhiloxState{hn::Set(u32, static_cast<std::uint32_t>(block + i)), cell, step[0],
+                           swapped(step[1]) | purpose};
       });
-#pragma GCC unroll 10
-      for (const auto& key : keys) {
-#pragma GCC unroll 4
-        for (PhiloxState& c : state) {
-          const Words first = multiply_even(c[0], kPhiloxMultipliers[0]);
-          const Words second = multiply_even(c[2], kPhiloxMultipliers[1]);
-          c = {hn::Xor3(hn::Shuffle2301(second), c[1], key[0]), second,
-               hn::Xor3(hn::Shuffle2301(first), c[3], key[1]), first};
-        }
-      }
+      apply_rounds(keys, state);
 #pragma GCC unroll 4
       for (std::size_t i = 0; i < kTogether; ++i) {
-        T* target = out + position_of(block) * kRunsAbreast + 2 * i * kRunsAbreast + run;
-        store(state[i][0], state[i][1], target);
-        store(state[i][2], state[i][3], target + kHalfGroup * kRunsAbreast);
+        T* target = out + (position_of(block) + 2 * i) * kRunsAbreast + run;
+        store_apart(state[i][0], state[i][1], target);
+        store_apart(state[i][2], state[i][3], target + kHalfGroup * kRunsAbreast);
       }
     }
   }

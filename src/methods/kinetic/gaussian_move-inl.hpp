@@ -48,9 +48,9 @@ inline const Box& walls_of_move(const Domain& domain) {
 #if HWY_TARGET != HWY_AVX3
 
 /// Moves a tile of rows in passes. One long chain for each vector would fill the processor's queues
-/// with work that waits for a square root. With Pairs, partners are neighbours and each lane has
-/// its own consensus. A Stride of 0 means any.
-template <bool Pairs, std::size_t Stride>
+/// with work that waits for a square root. With Pairs, partners are neighbours. With PerLane, each
+/// lane has its own consensus. A Stride of 0 means any.
+template <bool Pairs, bool PerLane, std::size_t Stride>
 class Passes {
  public:
   HWY_INLINE Passes(const Rule& rule, const Domain& domain, const Pairing& pairing,
@@ -142,7 +142,7 @@ class Passes {
   HWY_INLINE void add_drift(std::size_t k, std::size_t r) const {
     double* x = positions_ + (k + r) * stride();
     double* variances = variances_ + r * stride();
-    const double* consensus = consensus_ + (k + r) * (Pairs ? stride() : 1);
+    const double* consensus = consensus_ + (k + r) * (PerLane ? stride() : 1);
     const auto shared = each<Rows>([&](std::size_t i) KBO_INLINE { return splat(consensus[i]); });
     for_each<kLanes>([&](std::size_t lane) KBO_INLINE {
       DoublePair partner;
@@ -154,7 +154,7 @@ class Passes {
         const std::size_t at = i * stride() + lane;
         const Doubles own = hn::Load(f64, x + at);
         const Doubles to_partner = (Pairs ? hn::Shuffle01(own) : partner[i]) - own;
-        const Doubles to_consensus = (Pairs ? hn::Load(f64, consensus + at) : shared[i]) - own;
+        const Doubles to_consensus = (PerLane ? hn::Load(f64, consensus + at) : shared[i]) - own;
         const Doubles pair_term = pair_noise * to_partner;
         const Doubles pulled = hn::MulAdd(consensus_drift_, to_consensus, own);
         hn::Store(hn::MulAdd(pair_drift, to_partner, pulled), f64, x + at);
@@ -206,11 +206,11 @@ class Passes {
   float* noise_;
 };
 
-template <bool Pairs, std::size_t Stride>
+template <bool Pairs, bool PerLane, std::size_t Stride>
 void move_in_passes(const Rule& rule, const Domain& domain, const Pairing& pairing,
                     const NoiseRows& noise, const double* factors,
                     double* spare) {  // NOLINT(readability-non-const-parameter): Passes writes it.
-  const Passes<Pairs, Stride> passes(rule, domain, pairing, factors, spare);
+  const Passes<Pairs, PerLane, Stride> passes(rule, domain, pairing, factors, spare);
   for (std::size_t r = 0; r < noise.rows; r += passes.tile_rows()) {
     passes.move(noise.first_row + r, HWY_MIN(passes.tile_rows(), noise.rows - r),
                 noise.first + r * pairing.points.stride);

@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <cmath>
+#include <cstring>
 #include <numeric>
 #include <utility>
 
@@ -148,6 +149,10 @@ void Lockstep::move(const Cell& cell) {
   for (std::size_t i = 0; i < (mover_.rule().needs_second_noise() ? 2U : 1U); ++i) {
     streams_.purpose = i == 0 ? Purpose::noise : Purpose::second_noise;
     fill_noise(simd, settings.noise_distribution, streams_, {noise_[i].data(), numbers});
+    for (std::size_t k = 1; k < points.dim; ++k) {
+      std::memmove(&noise_[i][k * points.stride], &noise_[i][k * row_length * kRunsAbreast],
+                   points.stride * sizeof(float));
+    }
   }
 
   if (std::exchange(spread_stride_, points.stride) != points.stride) {
@@ -160,11 +165,8 @@ void Lockstep::move(const Cell& cell) {
   } else {
     mover_.prepare(pairing);
   }
-  for (std::size_t k = 0; k < points.dim; ++k) {
-    const std::size_t first = k * row_length * kRunsAbreast;
-    const NoiseRows noise{k, 1, &noise_[0][first], &noise_[1][first]};
-    extended_ ? extended_->move(noise) : mover_.move(pairing, noise);
-  }
+  const NoiseRows noise{0, points.dim, noise_[0].data(), noise_[1].data()};
+  extended_ ? extended_->move(noise) : mover_.move(pairing, noise);
 }
 
 void Lockstep::evaluate(const Cell& cell, Lowest& lowest) {

@@ -325,9 +325,10 @@ template <Form Kind>
 auto* mover_for(const Pairing& pairing) {
 #if HWY_TARGET != HWY_AVX3
   if constexpr (Kind == Form::merged) {
-    if (pairing.pairs_neighbours) return &move_in_passes<true, kLaneGroup>;
-    if (pairing.consensus_per_lane) return &move_rows<Kind, true, 0>;
-    return pairing.points.stride == 32 ? &move_in_passes<false, 32> : &move_in_passes<false, 0>;
+    if (pairing.pairs_neighbours) return &move_in_passes<true, true, kLaneGroup>;
+    if (pairing.consensus_per_lane) return &move_in_passes<false, true, 0>;
+    return pairing.points.stride == 32 ? &move_in_passes<false, false, 32>
+                                       : &move_in_passes<false, false, 0>;
   } else {
     return pairing.consensus_per_lane ? &move_rows<Kind, true, 0> : &move_rows<Kind, false, 0>;
   }
