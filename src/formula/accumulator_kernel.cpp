@@ -13,7 +13,8 @@ HWY_BEFORE_NAMESPACE();
 namespace kbo::HWY_NAMESPACE {
 namespace {
 
-static_assert(kAbreast * kLanes <= AccumulatorCode::kPoints);
+/// The more vectors share an instruction, the less it costs to look it up.
+constexpr std::size_t kVectorsAtOnce = HWY_MIN(8, AccumulatorCode::kPoints / kLanes);
 
 /// Runs one instruction on at most `lanes` lanes from `first` on.
 HWY_NOINLINE void run_in_memory(Simd simd, const Instruction& instruction, Frame frame,
@@ -114,7 +115,7 @@ HWY_NOINLINE void run_steps(Simd simd, const AccumulatorCode& code, const Frame&
 }
 
 void accumulator_kernel(Simd simd, const AccumulatorCode& code, const Frame& frame) {
-  for_lanes<kAbreast>(frame.length, [&](auto vectors, std::size_t lane) KBO_INLINE {
+  for_lanes<kVectorsAtOnce>(frame.length, [&](auto vectors, std::size_t lane) KBO_INLINE {
     run_steps<vectors()>(simd, code, frame, lane);
   });
 }

@@ -1,7 +1,7 @@
 #!/usr/bin/env python3
 """What a study costs beyond its runs: time, memory, and the gain from a second rank.
 
-tests/benchmarks/study.py BUILD [--only overhead|memory|scaling|schemes] [--runs N]
+tests/benchmarks/study.py BUILD [--only overhead|memory|scaling|schemes|lockstep] [--runs N]
 """
 
 import argparse
@@ -89,12 +89,32 @@ def schemes(kbo, _):
         print(f"d = {dim}, N = {particles}, cells of {cell}: Bird / Nanbu = {bird / nanbu:.1f}")
 
 
+def lockstep(kbo, runs):
+    def cpu_seconds(options):
+        command = [kbo, "study", "--function", "rastrigin", "--quiet", *options]
+        process = subprocess.Popen(list(map(str, command)), stdout=subprocess.DEVNULL)
+        _, status, usage = os.wait4(process.pid, 0)
+        assert status == 0, command
+        return usage.ru_utime + usage.ru_stime
+
+    for method, dim in (("nanbu", 2), ("cbo", 2), ("nanbu", 5), ("nanbu", 20)):
+        job = ["--method", method, "--dim", dim, "--particles", 50, "--runs", 2 * runs // dim]
+        job += ["--steps", 1000, "--stall-steps", 0]
+        # A run with a time limit takes its steps alone.
+        rounds = [
+            (cpu_seconds(job), cpu_seconds([*job, "--run-time-limit", 1e6])) for _ in range(5)
+        ]
+        together, alone = map(min, zip(*rounds))
+        print(f"{method}, d = {dim}, N = 50: {alone / together:.2f} times as fast in lockstep")
+
+
 def main():
     parts = {
         "overhead": (overhead, 100_000),
         "memory": (memory, 100_000),
         "scaling": (scaling, 6000),
         "schemes": (schemes, 0),
+        "lockstep": (lockstep, 1280),
     }
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("build", type=Path)

@@ -3,6 +3,7 @@
 #include <gtest/gtest.h>
 
 #include <algorithm>
+#include <bit>
 #include <cmath>
 #include <limits>
 
@@ -274,6 +275,32 @@ TEST(ExactSum, RoundsAsOneAdditionDoes) {
     sum.combine({});
 
     ASSERT_EQ(sum.total()[0], a + b);
+  }
+}
+
+// One rank adds two rows by a shortcut, which two ranks with a row each cannot take.
+TEST(RowSum, OfTwoRowsIsTheExactSumEvenNearHalfway) {
+  Draws draws({3, Purpose::start});
+  const auto sign = [&] { return draws.below(2) == 0 ? 1.0 : -1.0; };
+  for (int trial = 0; trial < 100000; ++trial) {
+    const int size = static_cast<int>(draws.below(2080)) - 1070;
+    const double a = sign() * std::ldexp(1 + draws.uniform(), size);
+    // Half of a's last place, give or take so little that an ExactSum may lose the difference.
+    const double halfway = 1 + sign() * std::ldexp(1.0, -static_cast<int>(draws.below(60)));
+    const double any = std::ldexp(draws.uniform(), static_cast<int>(draws.below(110)) - 55);
+    const double b = sign() * std::ldexp(trial % 2 == 0 ? halfway : any, size - 53);
+    ExactSum exact(a);
+    exact.add(b);
+    RowSum sum;
+    sum.reset(1);
+    sum.add(std::array{a});
+    sum.add(std::array{b});
+
+    sum.combine({});
+
+    ASSERT_EQ(std::bit_cast<std::uint64_t>(sum.total()[0]),
+              std::bit_cast<std::uint64_t>(exact.value()))
+        << a << " + " << b;
   }
 }
 

@@ -64,8 +64,9 @@ HWY_INLINE void for_lanes(std::size_t count, Action action, std::size_t lane = 0
   }
 }
 
-/// Enough vectors to hide the latency of a multiply-add, and no more than a usual cell has.
-inline constexpr std::size_t kAbreast = HWY_MIN(8, 32 / kLanes);
+/// Vectors that go side by side to hide the latency of a multiply-add. More would not fit in AVX2's
+/// registers, or in a usual cell with AVX-512.
+inline constexpr std::size_t kAbreast = kLanes == 2 ? 8 : 4;
 
 /// The results of step(0) to step(Count - 1).
 template <std::size_t Count, class Step>

@@ -91,7 +91,7 @@ HWY_INLINE void store_apart(Words first, Words second, T* out) {
 
 // One block in each 32-bit lane, which takes fewer instructions and half the registers.
 constexpr std::size_t kBlocksInState = 2 * kLanes;
-constexpr std::size_t kGroupsAbreast = kLanes == 4 ? 3 : 1;
+constexpr std::size_t kGroupsAbreast = kLanes == 4 ? 2 : 1;
 
 /// Interleaving works within 128 bits, and leaves these in order.
 HWY_INLINE Words block_order() {
@@ -213,8 +213,7 @@ void store_series(const StreamSeries& series, std::size_t count, T* out) {
 /// The blocks of a state are those of different runs.
 template <class T>
 void store_abreast(const StreamsAbreast& streams, std::size_t count, T* out) {
-  // As many states as the registers hold.
-  constexpr std::size_t kTogether = kBlocksInState == kLanes ? 4 : 2;
+  constexpr std::size_t kTogether = kGroupsAbreast * kBlocksInGroup / kBlocksInState;
   // What is mixed with the high words of rounds 0, 2, 4 and so on must be in their order.
   const auto swapped = [](Words words) KBO_INLINE { return high_and_low(words, 1, true)[1]; };
   const Words cell = hn::Set(u32, static_cast<std::uint32_t>(streams.cell));
@@ -307,7 +306,7 @@ HWY_INLINE void make_normals(float* numbers) {
 /// Turns words into noise, in place.
 void shape_noise(NoiseDistribution distribution, std::size_t count, float* numbers) {
   if (distribution == NoiseDistribution::normal) {
-    constexpr std::size_t kVectors = kLanes == 4 ? 6 : 4;
+    constexpr std::size_t kVectors = 4;
     constexpr std::size_t kStep = kVectors / kGroupVectors * kRandomGroup;
     std::size_t at = 0;
     for (; at + kStep <= count; at += kStep) make_normals<kVectors>(numbers + at);
