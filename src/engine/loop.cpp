@@ -147,19 +147,19 @@ BatchRef Loop::take_oldest() {
 void Loop::hear() {
   const BatchRef batch = take_oldest();
   if (batch->first == probe_key_ && batch->need == Need::repeat) return judge_probe(*batch);
-  if (batch->is_heard) return hear_latecomers(*batch);
-  batch->is_heard = true;
+  const bool had_quorum = std::exchange(batch->is_heard, true);
   Context* const context = batch->context;
   if (context == nullptr) {
     if (batch->waiter) batch->waiter.resume();
     return;
   }
-  const bool wants_origin = recorder_.keeps_history;
+  const Results& results = batch->results;
   if (is_searching()) {
-    recorder_.note(batch->results, setup(), wants_origin ? recommendation() : ConstRow());
+    recorder_.note(results, setup(), recorder_.keeps_history ? recommendation() : ConstRow());
   }
+  has_heard_child_ = had_quorum || context->is_child();
+  if (had_quorum) return context->note_best(results, results.best_lane());
   context->note(*batch);
-  has_heard_child_ = context->is_child();
   context->wake(batch->waiter);
 }
 
@@ -173,14 +173,6 @@ void Loop::hear_quorum(PendingBatch& batch) {
   batch.context = &parts_[current_].context;
   if (batch.waiter) batch.early_results = results;
   context.wake(batch.waiter);
-}
-
-void Loop::hear_latecomers(const PendingBatch& batch) {
-  if (is_searching()) {
-    recorder_.note(batch.results, setup(), recorder_.keeps_history ? recommendation() : ConstRow());
-  }
-  batch.context->note_best(batch.results, batch.results.best_lane());
-  has_heard_child_ = true;
 }
 
 Agreement Loop::own_agreement(const LowestTwo& lowest) {

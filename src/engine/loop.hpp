@@ -173,7 +173,6 @@ class Loop {
   void hear_at_once();
   void hear();
   void hear_quorum(PendingBatch& batch);
-  void hear_latecomers(const PendingBatch& batch);
   BatchRef take_oldest();
   Agreement own_agreement(const LowestTwo& lowest);
   void adopt(const Agreement& agreement);
