@@ -21,16 +21,20 @@ void set_best(Outcome& outcome, const Incumbent& best, const Scorer& scorer) {
   outcome.violation = scorer.missed_by(best.score, best.point, best.outputs);
 }
 
-void add_warnings_of_any_method(Outcome& outcome, bool is_over, std::int64_t crashes_at_end) {
+void add_warnings_of_any_method(Outcome& outcome, const Setup& setup, bool is_over,
+                                std::int64_t crashes_at_end) {
   std::vector<Warning>& warnings = outcome.warnings;
-  // Where most points fail, the search has seen little of the space.
-  if (is_over && 2 * outcome.failed_evaluations > outcome.evaluations) {
+  const bool is_search = setup.settings.question == Question::run;
+  const bool has_mostly_failed = 2 * outcome.failed_evaluations > outcome.evaluations;
+  // Where most points fail, a search has seen little of the space. An exploration and a sampler say
+  // for themselves what failures mean to them.
+  if (is_over && has_mostly_failed && is_search) {
     warnings.push_back(
         {"failures",
          fmt::format("{} of {} evaluations failed, so a better point may have been "
                      "missed; narrow the bounds, or see the cause with --on-failure abort",
                      outcome.failed_evaluations, outcome.evaluations)});
-  } else if (is_over && crashes_at_end >= OutageWatch::kFewestForOutage) {
+  } else if (is_over && !has_mostly_failed && crashes_at_end >= OutageWatch::kFewestForOutage) {
     warnings.push_back(
         {"failures",
          fmt::format("the search's last {} evaluations all failed, so the objective may "
@@ -43,9 +47,11 @@ void add_warnings_of_any_method(Outcome& outcome, bool is_over, std::int64_t cra
                         "passed; the objective may have no minimum"});
   }
   if (!outcome.is_feasible() && outcome.violation < kInfinity) {
+    const bool reports_point = is_search && !setup.problem->objectives;
     warnings.push_back(
-        {"infeasible", fmt::format("no feasible point was found; the one reported breaks the "
-                                   "constraints least, by {:.6g}",
+        {"infeasible", fmt::format("no feasible point was found; {} by {:.6g}",
+                                   reports_point ? "the one reported breaks the constraints least,"
+                                                 : "the nearest breaks the constraints",
                                    *outcome.violation)});
   }
 }
@@ -205,7 +211,7 @@ Outcome Loop::outcome() const {
     outcome.consensus_point = outcome.best_point;
     if (std::isfinite(outcome.best_value)) outcome.consensus_value = outcome.best_value;
   }
-  add_warnings_of_any_method(outcome, is_over, now_.outage.streak());
+  add_warnings_of_any_method(outcome, setup(), is_over, now_.outage.streak());
   return outcome;
 }
 

@@ -99,6 +99,14 @@ def test_failed_runs_are_left_out_and_placed():
     assert answer["summary"]["value"]["max"] < 2.6
 
 
+def test_many_failures_do_not_speak_of_a_better_point():
+    formula = "x1 + sqrt(0.3 - x2)"
+    answer = result("explore", "--expression", formula, *SQUARE, "--max-evaluations", 200)
+
+    assert "failed-points" in warnings_of(answer)
+    assert "failures" not in warnings_of(answer)
+
+
 @pytest.mark.parametrize(
     ("limit", "share", "has_indices"), [(1.5, 0.875, True), (0.5, 0.125, False)]
 )

@@ -96,6 +96,14 @@ def test_a_tiny_feasible_region_is_found_and_check_takes_the_same_options():
     kbo("check", *SPHERES)
 
 
+def test_an_empty_front_says_how_near_it_came():
+    job = [*SPHERES, "--constraint", "x1^2 + 1 <= 0", "--steps", 20]
+
+    errors = kbo("run", *job, status=3).stderr
+
+    assert "the nearest breaks the constraints by 1" in errors
+
+
 def test_known_points_join_the_front():
     first = result("run", *SPHERES, "--max-evaluations", 60, "--csv", "old.csv")
 
