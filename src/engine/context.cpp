@@ -7,17 +7,6 @@
 #include "engine/loop.hpp"
 
 namespace kbo {
-namespace {
-
-/// Copies `count` lanes of each row.
-void copy_lanes(const Block& from, std::size_t from_lane, const Block& to, std::size_t to_lane,
-                std::size_t count) {
-  for (std::size_t k = 0; k < to.dim; ++k) {
-    std::copy_n(from.row(k) + from_lane, count, to.row(k) + to_lane);
-  }
-}
-
-}  // namespace
 
 void MethodProgress::state(const Fields& fields) {
   fields("batches", batches);
@@ -62,7 +51,7 @@ Task<Results> Context::evaluate(ConstRow point, Need need) {
   return evaluate(std::move(batch), block, need);
 }
 
-Task<Results> Context::evaluate_most(Block points, double spared) {
+Task<Results> Context::evaluate_most(Block points, double spared, std::size_t needed) {
   const bool may_spare = is_child() && setup_->batch_size == 0 && loop_->hears_on_arrival();
   if (!may_spare || spared == 0.0) return evaluate(points);
   // The method may draw new points while some of these are under way.
@@ -70,6 +59,7 @@ Task<Results> Context::evaluate_most(Block points, double spared) {
   const Block copy = batch->hold_points(points.dim, points.count);
   copy_lanes(points, 0, copy, 0, points.count);
   batch->spared = spared;
+  batch->needed = needed;
   return evaluate(std::move(batch), copy, Need::scores);
 }
 

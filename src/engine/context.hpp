@@ -71,8 +71,9 @@ class Context {
   Task<Results> evaluate(ConstRow point, Need need = Need::scores);
 
   /// Like evaluate(), but with --order arrival it goes on without the slowest points, which are at
-  /// most the share `spared`. They still count, and may become the run's best point.
-  Task<Results> evaluate_most(Block points, double spared);
+  /// most the share `spared`, and none of the first `needed`. They still count, and may become the
+  /// run's best point.
+  Task<Results> evaluate_most(Block points, double spared, std::size_t needed = 0);
 
   /// Awaits the next batch that any child hears, and gives that child after it has had its turn.
   auto next_child_result() {

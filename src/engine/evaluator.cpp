@@ -8,13 +8,6 @@
 #include "problem/problem.hpp"
 
 namespace kbo {
-namespace {
-
-void copy_lane(const Block& from, std::size_t from_lane, const Block& to, std::size_t to_lane) {
-  for (std::size_t k = 0; k < to.dim; ++k) to.row(k)[to_lane] = from.row(k)[from_lane];
-}
-
-}  // namespace
 
 BatchRef::BatchRef(PendingBatch* batch) : batch_(batch) {
   if (batch_ != nullptr) batch_->references += 1;
@@ -90,6 +83,7 @@ BatchRef Evaluator::new_batch() {
   batch.new_points = 0;
   batch.work.unfinished = 0;
   batch.spared = 0.0;
+  batch.needed = 0;
   batch.work.is_finished.clear();
   return BatchRef(&batch);
 }
@@ -220,7 +214,7 @@ void Evaluator::pack_called(PendingBatch& batch) const {
   batch.called_keys.clear();
   for (std::size_t lane = 0; lane < batch.values.count; ++lane) {
     if (batch.sources[lane] != ResultSource::called) continue;
-    copy_lane(batch.values, lane, work.points, batch.called_keys.size());
+    copy_lanes(batch.values, lane, work.points, batch.called_keys.size());
     batch.called_keys.push_back(batch.key(lane));
   }
   work.keys = {0, batch.called_keys.data()};
@@ -241,7 +235,7 @@ void Evaluator::gather_outputs(PendingBatch& batch) {
         source = ResultSource::cut;
         batch.is_cut = true;
       }
-      if (work.outputs.data != outputs.data) copy_lane(work.outputs, called, outputs, lane);
+      if (work.outputs.data != outputs.data) copy_lanes(work.outputs, called, outputs, lane);
       ++called;
     }
     const EvaluationCache::Place place = batch.places[lane];

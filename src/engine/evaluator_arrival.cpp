@@ -19,12 +19,14 @@ std::size_t spared_count(const PendingBatch& batch) {
                                                   static_cast<double>(replayed)));
 }
 
-/// The arrival after which only so many are missing.
+/// The arrival after which the batch's method goes on.
 template <class Arrival>
-Arrival last_but(std::size_t missing, std::vector<Arrival> arrivals) {
-  const auto last = arrivals.end() - 1 - static_cast<std::ptrdiff_t>(missing);
+Arrival last_awaited(const PendingBatch& batch, std::vector<Arrival> arrivals) {
+  Arrival needed{};
+  for (std::size_t lane = 0; lane < batch.needed; ++lane) needed = std::max(needed, arrivals[lane]);
+  const auto last = arrivals.end() - 1 - static_cast<std::ptrdiff_t>(spared_count(batch));
   std::ranges::nth_element(arrivals, last);
-  return *last;
+  return std::max(needed, *last);
 }
 
 }  // namespace
@@ -65,10 +67,9 @@ PendingBatch* Evaluator::favour_first_to_arrive() {
     const PendingBatch& batch = *queue_[place];
     const auto most_spared = batch.spared * static_cast<double>(batch.values.count);
     if (batch.is_cut || static_cast<double>(batch.work.unfinished) > most_spared) continue;
-    const std::size_t spared = spared_count(batch);
-    if (batch.work.unfinished > spared || needs_older_batch(place)) continue;
-    const Arrival arrival = last_but(spared, arrivals_of(batch));
-    if (earliest && *earliest <= arrival) continue;
+    if (batch.work.unfinished > spared_count(batch) || needs_older_batch(place)) continue;
+    const Arrival arrival = last_awaited(batch, arrivals_of(batch));
+    if (arrival == kNotArrived || (earliest && *earliest <= arrival)) continue;
     earliest = arrival;
     first = place;
   }
@@ -80,7 +81,7 @@ PendingBatch* Evaluator::favour_first_to_arrive() {
 
 Results Evaluator::score_quorum(PendingBatch& batch, const CoordinateMap& map) {
   const std::vector<Arrival> arrivals = arrivals_of(batch);
-  const Arrival last = last_but(spared_count(batch), arrivals);
+  const Arrival last = last_awaited(batch, arrivals);
   const BatchRef copy = new_batch();
   const Block points = copy->hold_points(batch.results.points.dim, arrivals.size());
   std::copy_n(batch.results.points.data, points.dim * points.stride, points.data);

@@ -65,8 +65,10 @@ struct PendingBatch {
   bool is_piece = false;
   bool is_heard = false;
   std::coroutine_handle<> waiter{};
-  /// The share of its evaluations that the method need not wait for.
+  /// The share of its evaluations that the method need not wait for, and how many of its first
+  /// lanes are never among those.
   double spared = 0.0;
+  std::size_t needed = 0;
   /// What the method gets if it goes on without them. The batch is heard then, but stays in the
   /// queue until it can be counted as a whole.
   Results early_results{};
@@ -84,6 +86,14 @@ struct PendingBatch {
   int references = 0;
   std::vector<PendingBatch*>* spare = nullptr;
 };
+
+/// Copies `count` lanes of each row that `to` has.
+inline void copy_lanes(const Block& from, std::size_t from_lane, const Block& to,
+                       std::size_t to_lane, std::size_t count = 1) {
+  for (std::size_t k = 0; k < to.dim; ++k) {
+    std::copy_n(from.row(k) + from_lane, count, to.row(k) + to_lane);
+  }
+}
 
 /// Awaits the moment that the loop hears a batch.
 class Hearing {

@@ -144,7 +144,7 @@ class BrentStep final : public Restart {
     Draws draws(c.random(Purpose::move_coordinates));
     const std::size_t changed = std::min(points.count - 1, dim());
     for (std::size_t first = 1; first <= changed; ++first) choose_places(points, first, draws);
-    const Results results = co_await c.evaluate(points);
+    const Results results = co_await c.evaluate_most(points, spared_share(points.count), 1);
 
     const bool base_has_lost = best_score_ < results.score(0);
     if (const std::size_t lane = results.best_lane(); results.score(lane) < best_score_) {
@@ -241,6 +241,7 @@ class BrentStep final : public Restart {
     const Score base = results.score(0);
     std::size_t best = 0;
     for (std::size_t lane = first; lane < points.count; lane += points.dim) {
+      if (results.is_late(lane)) continue;
       const Score score = results.score(lane);
       lines_[k].add(points.row(k)[lane], shortfall(score, base) - shortfall(base, score));
       if (score < results.score(best)) best = lane;
@@ -295,7 +296,7 @@ class BrentStep final : public Restart {
   std::size_t gained_at_ = 0;
 
   BlockBuffer points_;
-  /// A copy of a line, which also holds the places that have been chosen for this results.
+  /// A copy of a line, which also holds the places that have been chosen for this batch.
   std::optional<ScanLine> chooser_;
 };
 

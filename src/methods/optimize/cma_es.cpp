@@ -48,7 +48,7 @@ class CmaEs final : public Restart {
 
   Task<bool> step(Context& c) override {
     cma_.sample(c.random(Purpose::move_noise), points_.view());
-    const Results results = co_await c.evaluate_most(points_.view(), spared_share());
+    const Results results = co_await c.evaluate_most(points_.view(), spared_share(cma_.lambda()));
     rank(results);
     cma_.update(results, order_);
     note_median(results.score(order_[order_.size() / 2]));
@@ -100,17 +100,6 @@ class CmaEs final : public Restart {
   }
 
  private:
-  /// The share of a generation that it does not wait for. Only its last round has any such points.
-  [[nodiscard]] double spared_share() const {
-    constexpr std::int64_t kLargestSmallTeam = 64;
-    constexpr double kShareOfSmallTeam = 0.3;
-    constexpr double kShareOfLargeTeam = 0.5;
-    if (!spares_slow_points(setup())) return 0.0;
-    const double share = workers() <= kLargestSmallTeam ? kShareOfSmallTeam : kShareOfLargeTeam;
-    const double rounds = static_cast<double>(cma_.lambda()) / static_cast<double>(workers());
-    return share / std::max(1.0, rounds);
-  }
-
   /// A late point says nothing, neither good nor bad.
   void rank(const Results& results) {
     order_.resize(results.size());

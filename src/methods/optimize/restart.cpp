@@ -24,6 +24,16 @@ bool Restart::has_overstayed() const {
   return own().batches > kGraceBatches && own().points > kMostTimesOthers * points_of_others();
 }
 
+double Restart::spared_share(std::size_t points) const {
+  constexpr std::int64_t kLargestSmallTeam = 64;
+  constexpr double kShareOfSmallTeam = 0.3;
+  constexpr double kShareOfLargeTeam = 0.5;
+  if (!spares_slow_points(setup())) return 0.0;
+  const double share = workers() <= kLargestSmallTeam ? kShareOfSmallTeam : kShareOfLargeTeam;
+  // Only the batch's last round has any such points.
+  return share / std::max(1.0, static_cast<double>(points) / static_cast<double>(workers()));
+}
+
 std::size_t population_size(const Launch& launch, std::int64_t doublings, std::size_t least) {
   // A restart takes about this many generations, and should not outlast the run so far.
   constexpr std::int64_t kGenerations = 70;

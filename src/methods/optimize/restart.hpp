@@ -95,6 +95,8 @@ class Restart : public Algorithm {
   [[nodiscard]] bool has_found_best() const { return has_gained() && holds_best(); }
   /// Whether it has cost far more than all the rest of the run.
   [[nodiscard]] bool has_overstayed() const;
+  /// The share of a batch of so many points that it need not wait for; see evaluate_most().
+  [[nodiscard]] double spared_share(std::size_t points) const;
 
  private:
   Launch launch_;
@@ -126,7 +128,7 @@ inline bool has_structure(const Setup& setup) {
   return setup.goal.residuals > 0 || setup.goal.constraints() > 0;
 }
 
-/// Whether CMA-ES goes on without a generation's slowest points. That trades evaluations for time.
+/// Whether restarts go on without a batch's slowest points. That trades evaluations for time.
 inline bool spares_slow_points(const Setup& setup) {
   const Settings& settings = setup.settings;
   return settings.order == Order::arrival && setup.workers > 1 && !settings.noisy &&
