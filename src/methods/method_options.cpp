@@ -173,9 +173,9 @@ void declare_worker_options(Options& options, Settings& s) {
                  "launches may then differ");
   options.group("Workers", Role::incidental);
   options
-      .number("overdue", s.overdue, at_least(1),
+      .number("overdue", s.overdue, at_least(0),
               "start an evaluation again on an idle worker once it has taken this many times the "
-              "mean; the first answer counts")
+              "mean, or with 0 whenever a worker is idle; the first answer counts")
       .placeholder = "X";
   options.number("max-running", s.max_running, between(1, kMostWorkers),
                  "run at most this many at once; it never changes the answer");

@@ -86,6 +86,8 @@ class Pool : public ProgramWorkers {
     }
   }
 
+  void give_up(std::size_t slot) override { slots_[slot].give_up(); }
+
   void inspect(std::map<Key, Inspection>& inspections) override {
     state_.inspections = &inspections;
   }

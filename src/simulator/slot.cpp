@@ -56,6 +56,7 @@ void Slot::start(Key key, std::span<const double> point) {
   task_.key = key;
   task_.is_inspected = pool_->inspections != nullptr && key == 0;
   task_.point.assign(point.begin(), point.end());
+  is_given_up_ = false;
   attempts_ = Attempts(simulator_->limits);
   attempt();
 }
@@ -92,6 +93,14 @@ std::optional<Reply> Slot::advance() {
   }
   if (in_state_.seconds() < state_limit_) return std::nullopt;
   return conclude();
+}
+
+void Slot::give_up() {
+  is_given_up_ = true;
+  if (state_ != State::running) return;
+  answer_ = {};
+  child_->terminate();
+  enter(State::ending, kGrace);
 }
 
 void Slot::clear() {
@@ -161,6 +170,10 @@ void Slot::dismiss_child() {
 }
 
 std::optional<Reply> Slot::conclude() {
+  if (is_given_up_) {
+    clear();
+    return Reply{number_};
+  }
   const bool has_failed = is_failed(answer_.outputs);
   if (attempts_.should_retry(answer_.outputs, answer_.is_worth_repeating)) {
     if (!child_) settle_folder(false);

@@ -48,6 +48,8 @@ class Slot {
   /// Returns the reply once the task is done.
   std::optional<Reply> advance();
 
+  /// Ends its task early, with a reply that has no outputs.
+  void give_up();
   /// Kills its process and forgets its task.
   void clear();
 
@@ -82,6 +84,7 @@ class Slot {
   Stopwatch in_state_;
   double state_limit_ = 0.0;
   ProgramCall task_;
+  bool is_given_up_ = false;
   Attempts attempts_;
   Answer answer_;
   double answer_seconds_ = 0.0;

@@ -5,8 +5,9 @@ import sys
 from pathlib import Path
 
 import h5py
-from farm import launch_and_kill, lines_in, sleeping
-from program import result
+import pytest
+from farm import launch_and_kill, lines_in, record_of, sleeping
+from program import is_running, result
 
 MODEL = """
 import os, random, time
@@ -74,3 +75,42 @@ def test_an_overdue_evaluation_is_started_again_and_changes_nothing():
 
     assert again.pop("started_again") >= 1
     assert again == plain
+
+
+# Once `stick` exists, the first start of about every ninth point hangs in a child. When it is told
+# to end, it prints a wrong value. As many other points always fail.
+STICKING = r"""
+answer() {
+  echo $$ >> "$KBO_FOLDER/processes"
+  name=$(echo "$*" | cksum | cut -d ' ' -f 1)
+  if [ $((name % 9)) = 1 ]; then echo nan; return; fi
+  if [ -d "$KBO_FOLDER/stick" ] && [ $((name % 9)) = 0 ] && mkdir "$KBO_FOLDER/stick/$name" 2>&-
+  then
+    trap 'echo -1; exit 0' TERM
+    sleep 600 &
+    echo $! >> "$KBO_FOLDER/processes"
+    wait
+  fi
+  awk "BEGIN { printf \"%.17g\\n\", ($1 - 0.3)^2 + ($2 + $1)^4 }"
+}
+if [ $# = 0 ]; then while read -r x y; do answer "$x" "$y"; done; else answer "$@"; fi
+"""
+
+
+@pytest.mark.parametrize(("mode", "ranks"), [("once", None), ("once", 3), ("stream", 2)])
+def test_copies_that_lose_are_ended_and_leave_nothing_behind(mode, ranks):
+    Path("model.sh").write_text(STICKING)
+    job = ["run", "--command", 'sh "$KBO_FOLDER/model.sh"', "--command-mode", mode, "--isolate"]
+    job += ["--dim", 2, "--lower", -2, "--upper", 2, "--workers", 8, "--max-evaluations", 120]
+    job += ["--keep", "none"]
+    plain = result(*job, "--output", "plain.h5")
+    Path("stick").mkdir()
+
+    copied = result(*job, "--output", "copied.h5", "--overdue", 0, ranks=ranks, timeout=120)
+
+    assert copied.pop("started_again") >= len(list(Path("stick").iterdir())) > 0
+    assert copied == plain
+    assert plain["failed_evaluations"] > 0
+    assert record_of("copied.h5") == record_of("plain.h5")
+    assert not any(map(is_running, lines_in("processes")))
+    assert not list(Path().glob("kbo-*"))

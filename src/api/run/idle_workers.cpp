@@ -56,16 +56,20 @@ std::optional<Warning> uneven_times(const Settings& settings, const Activity& ac
   // Below a second, the times say more about the machine than about the model.
   const bool is_uneven = activity.mean_seconds >= 1.0 && activity.done >= 10 * activity.slots &&
                          activity.spread_seconds > 0.4 * activity.mean_seconds;
-  if (!is_uneven || activity.busy_share > 0.6 || activity.slots < 4 * kFewRanks ||
+  if (!is_uneven || activity.busy_share > 0.6 || activity.slots < kFewRanks ||
       settings.order == Order::arrival || settings.method != Method::automatic) {
     return std::nullopt;
   }
+  const bool has_tried_copies = settings.overdue == 0.0;
+  if (has_tried_copies && 20 * activity.won_by_copies >= activity.done) return std::nullopt;
   return Warning{
       "uneven-times",
-      fmt::format("run times varied by {:.0f}%, and the workers were busy {:.0f}% of the "
-                  "time; --order arrival would keep them busier",
-                  100 * activity.spread_seconds / activity.mean_seconds,
-                  100 * activity.busy_share)};
+      fmt::format("run times varied by {:.0f}%, and the workers were busy {:.0f}% of the time; {}",
+                  100 * activity.spread_seconds / activity.mean_seconds, 100 * activity.busy_share,
+                  has_tried_copies
+                      ? "second starts were seldom quicker, so try --order arrival in place of "
+                        "--overdue 0"
+                      : "try --overdue 0 if the machine is the cause, or else --order arrival")};
 }
 
 }  // namespace kbo

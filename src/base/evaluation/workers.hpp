@@ -36,6 +36,10 @@ class Workers {
   /// have ended. Retries happen in here. Throws Error or InputError for what must end the run.
   virtual void wait(double seconds, std::vector<Reply>& replies) = 0;
 
+  /// Says that the slot's answer is no longer needed. It still gets its reply, sooner and without
+  /// outputs if its evaluation can be ended. Nothing happens to a slot that has already replied.
+  virtual void give_up(std::size_t /*slot*/) {}
+
   /// Ends all running evaluations at once, without replies.
   virtual void cancel() = 0;
 

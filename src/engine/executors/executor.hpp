@@ -53,8 +53,9 @@ struct Activity {
   double longest_seconds = 0.0;
   /// The standard deviation of the evaluations' times.
   double spread_seconds = 0.0;
-  /// Those that were overdue, and were started a second time.
+  /// The further starts of overdue evaluations, and those of them that were first to answer.
   std::int64_t started_again = 0;
+  std::int64_t won_by_copies = 0;
   /// The evaluation that has been running longest.
   Key oldest_key = 0;
   double oldest_seconds = 0.0;

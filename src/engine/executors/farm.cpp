@@ -66,40 +66,72 @@ bool Farm::deal() {
     const bool has_only_crashes = trials_left_ > 0 && trials_left_ < kTrials;
     if (has_only_crashes && dealt_ >= kTrials) break;
     if (dealt_ == 0) clock_ = {};
-    queue_.front().is_trial = dealt_++ < kTrials;
-    hand_out(queue_.front());
+    hand_out(running_.insert(running_.end(), {queue_.front(), dealt_++ < kTrials}));
     queue_.pop_front();
   }
-  if (overdue_ && queue_.empty() && !is_asked_to_stop_) restart_overdue();
   return true;
 }
 
-/// As PEST++ does. The first answer counts, so the result stays the same.
-void Farm::restart_overdue() {
+/// As PEST++ does. The first answer counts, so the result stays the same. A copy may become overdue
+/// in its turn.
+void Farm::start_copies() {
   constexpr std::int64_t kLeastDone = 4;
+  // More gain little, and each costs a launch.
+  constexpr std::size_t kMostAtOnce = 8;
   if (totals_.done < kLeastDone) return;
-  const double due =
-      clock_.seconds() - *overdue_ * busy_seconds_ / static_cast<double>(totals_.done);
-  for (std::size_t slot = 0; slot < slots_.size() && !free_.empty(); ++slot) {
-    Assigned& late = slots_[slot];
-    if (late.work == nullptr || late.twin || late.start > due) continue;
-    late.twin = free_.back();
+  const double patience = *overdue_ * busy_seconds_ / static_cast<double>(totals_.done);
+  const auto may_have_copy = [](const Evaluation& each) {
+    return !each.has_failed && each.slots.size() < kMostAtOnce;
+  };
+  for (const Stopwatch dealing; !free_.empty() && dealing.seconds() < kLongestFarmWait;) {
+    const auto next = std::ranges::find_if(running_, may_have_copy);
+    if (next == running_.end() || clock_.seconds() - slots_[next->slots.back()].start < patience) {
+      return;
+    }
     totals_.started_again += 1;
-    hand_out({.work = late.work, .lane = late.lane, .is_trial = late.is_trial, .twin = slot});
+    running_.splice(running_.end(), running_, next);
+    hand_out(next);
+  }
+}
+
+/// Makes room for the points that have not yet started. The latest copies have least to lose.
+void Farm::recall_copies() {
+  const std::size_t soon_free = free_.size() + recalled_;
+  const bool has_copies = running_.size() + soon_free < slots_.size();
+  if (!has_copies || queue_.size() <= soon_free) return;
+  std::vector<std::size_t> copies;
+  for (const Evaluation& each : running_) {
+    copies.insert(copies.end(), each.slots.begin() + 1, each.slots.end());
+  }
+  std::ranges::sort(copies, {}, [&](std::size_t slot) { return slots_[slot].start; });
+  for (; !copies.empty() && recalled_ + free_.size() < queue_.size(); copies.pop_back()) {
+    std::erase((*slots_[copies.back()].evaluation)->slots, copies.back());
+    recall(copies.back());
   }
 }
 
 /// To the next free slot.
-void Farm::hand_out(const Assigned& task) {
-  const std::size_t slot = free_.back();
+void Farm::hand_out(Evaluations::iterator evaluation) {
+  const std::size_t slot = evaluation->slots.emplace_back(free_.back());
   free_.pop_back();
-  slots_[slot] = task;
-  slots_[slot].start = clock_.seconds();
-  FarmMessage message{{FarmMessage::Kind::task, slot, task.work->keys[task.lane]}};
-  message.numbers.resize(task.work->points.dim);
-  task.work->points.read_point(task.lane, message.numbers.data());
-  if (const int rank = rank_of(slot); rank == 0) {
-    agent_.start(message);
+  slots_[slot] = {evaluation, clock_.seconds()};
+  const Work& work = *evaluation->work;
+  FarmMessage message{{FarmMessage::Kind::task, slot, work.keys[evaluation->lane]}};
+  message.numbers.resize(work.points.dim);
+  work.points.read_point(evaluation->lane, message.numbers.data());
+  send(message);
+}
+
+/// The slot is free once it has replied.
+void Farm::recall(std::size_t slot) {
+  slots_[slot] = {};
+  recalled_ += 1;
+  if (!shut_down_at_) send({{FarmMessage::Kind::recall, slot}});
+}
+
+void Farm::send(const FarmMessage& message) {
+  if (const int rank = rank_of(message.head.slot); rank == 0) {
+    agent_.obey(message);
   } else {
     mailbox_.send(rank, message.bytes());
   }
@@ -111,6 +143,9 @@ void Farm::wait() {
     collect_messages(0.0);
     return;
   }
+  // Only now has the method asked for all that the latest replies lead to.
+  if (overdue_ && queue_.empty() && !is_asked_to_stop_) start_copies();
+  if (copies_on_chance()) recall_copies();
   for (const Stopwatch waited; waited.seconds() < kLongestFarmWait && !agent_.wants_stop();) {
     if (collect_messages(ranks_.size() == 1 ? kLongestFarmWait : backoff_.seconds())) {
       deal();
@@ -151,16 +186,25 @@ void Farm::take(const FarmMessage& message, int sender) {
 
 void Farm::take_reply(const FarmMessage& message, int sender) {
   const FarmMessage::Head& head = message.head;
-  const Assigned task = std::exchange(slots_[head.slot], {});
+  const auto [evaluation, start] = std::exchange(slots_[head.slot], {});
   free_.push_back(head.slot);
-  if (task.work == nullptr) return;
-  const bool has_failed = !message.text.empty() || message.numbers.empty();
-  if (Assigned* twin = task.twin ? &slots_[*task.twin] : nullptr;
-      twin != nullptr && twin->work == task.work && twin->lane == task.lane) {
-    // After a failure the other slot has the last word.
-    if (has_failed) return;
-    twin->work = nullptr;
+  if (!evaluation) {
+    recalled_ -= 1;
+    return;
   }
+  const bool has_failed = !message.text.empty() || message.numbers.empty();
+  const bool is_copy = (*evaluation)->slots.front() != head.slot;
+  std::erase((*evaluation)->slots, head.slot);
+  // A failure may be the fault of a copy's slot, or of one that was overdue, so the others go on.
+  if (has_failed && !(*evaluation)->slots.empty() && (is_copy || !copies_on_chance())) {
+    (*evaluation)->has_failed = true;
+    return;
+  }
+  const Evaluation task = std::move(**evaluation);
+  running_.erase(*evaluation);
+  for (const std::size_t slot : task.slots) recall(slot);
+
+  totals_.won_by_copies += is_copy ? 1 : 0;
   busy_seconds_ += head.seconds;
   squared_seconds_ += head.seconds * head.seconds;
   backoff_.note_evaluation(head.seconds);
@@ -198,7 +242,7 @@ void Farm::take_reply(const FarmMessage& message, int sender) {
                    {work.keys[task.lane], head.slot, head.seconds, head.is_timeout != 0, score});
   }
   if (has_failed || !cross_talk_.is_interested()) return;
-  if (auto warning = cross_talk_.note(point_, outputs, task.start, clock_.seconds())) {
+  if (auto warning = cross_talk_.note(point_, outputs, start, clock_.seconds())) {
     warnings_.push_back(std::move(*warning));
   }
 }
@@ -225,13 +269,13 @@ std::optional<Activity> Farm::activity() const {
   Activity now = totals_;
   const double elapsed = shut_down_at_.value_or(clock_.seconds());
   double busy = busy_seconds_;
-  for (const Assigned& task : slots_) {
-    if (task.work == nullptr) continue;
+  for (const Evaluation& each : running_) {
+    const double seconds = elapsed - slots_[each.slots.front()].start;
     now.running += 1;
-    busy += elapsed - task.start;
-    if (elapsed - task.start <= now.oldest_seconds) continue;
-    now.oldest_seconds = elapsed - task.start;
-    now.oldest_key = task.work->keys[task.lane];
+    busy += seconds;
+    if (seconds <= now.oldest_seconds) continue;
+    now.oldest_seconds = seconds;
+    now.oldest_key = each.work->keys[each.lane];
   }
   now.slots = std::ssize(slots_);
   now.busy_share = std::min(1.0, busy / (elapsed * static_cast<double>(now.slots)));

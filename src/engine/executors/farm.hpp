@@ -2,6 +2,7 @@
 
 #include <deque>
 #include <functional>
+#include <list>
 #include <memory>
 #include <optional>
 #include <utility>
@@ -46,21 +47,38 @@ class Farm final : public Executor {
   std::vector<Warning> take_warnings() override { return std::exchange(warnings_, {}); }
 
  private:
-  struct Assigned {
+  struct Point {
     Work* work = nullptr;
     std::size_t lane = 0;
+  };
+
+  /// A point from its first start until its answer.
+  struct Evaluation : Point {
     /// Whether it is among the first that were dealt.
     bool is_trial = false;
+    /// One of its starts has failed, so it gets no further ones.
+    bool has_failed = false;
+    /// Those that work on it, in the order in which they began.
+    std::vector<std::size_t> slots{};
+  };
+  using Evaluations = std::list<Evaluation>;
+
+  struct Assignment {
+    /// Empty if the slot is free, or has been told to give up.
+    std::optional<Evaluations::iterator> evaluation{};
     double start = 0.0;
-    /// Another slot has, or had, the same point. Once that has answered, `work` is null.
-    std::optional<std::size_t> twin{};
   };
 
   [[nodiscard]] int rank_of(std::size_t slot) const;
   /// Returns false if it ran out of time, since a fresh folder may be slow to fill.
   bool deal();
-  void restart_overdue();
-  void hand_out(const Assigned& task);
+  /// Whether copies start before there is any sign that an evaluation is slow.
+  [[nodiscard]] bool copies_on_chance() const { return overdue_ && *overdue_ < 1.0; }
+  void start_copies();
+  void recall_copies();
+  void hand_out(Evaluations::iterator evaluation);
+  void recall(std::size_t slot);
+  void send(const FarmMessage& message);
   /// Returns whether there was any.
   bool collect_messages(double seconds);
   void take(const FarmMessage& message, int sender);
@@ -72,9 +90,13 @@ class Farm final : public Executor {
   OnFailure on_failure_;
   std::optional<double> overdue_;
 
-  std::deque<Assigned> queue_;
-  std::vector<Assigned> slots_;
+  std::deque<Point> queue_;
+  /// By the time of their latest starts.
+  Evaluations running_;
+  std::vector<Assignment> slots_;
   std::vector<std::size_t> free_;
+  /// The slots that have been told to give up, and are not yet free.
+  std::size_t recalled_ = 0;
   std::vector<FarmMessage> messages_;
   PollingBackoff backoff_;
 

@@ -66,11 +66,12 @@ WorkerAgent::WorkerAgent(const WorkersMaker& make_workers, const SlotRange& rang
       workers_(range.slots > 0 ? make_workers(range) : nullptr),
       clocks_(range.slots) {}
 
-void WorkerAgent::start(const FarmMessage& task) {
-  const std::size_t slot = task.head.slot - range_.first_slot;
+void WorkerAgent::obey(const FarmMessage& order) {
+  const std::size_t slot = order.head.slot - range_.first_slot;
+  if (order.head.kind == FarmMessage::Kind::recall) return workers_->give_up(slot);
   clocks_[slot] = {};
   ++running_;
-  workers_->start(slot, task.head.key, task.numbers);
+  workers_->start(slot, order.head.key, order.numbers);
 }
 
 void WorkerAgent::wait(double seconds, std::vector<FarmMessage>& messages) {
@@ -109,7 +110,7 @@ void WorkerAgent::cancel(std::vector<FarmMessage>& messages) {
 void WorkerAgent::serve(Mailbox& mailbox) {
   PollingBackoff backoff;
   std::vector<FarmMessage> messages;
-  std::deque<FarmMessage> tasks;
+  std::deque<FarmMessage> orders;
   bool is_shut_down = false;
   // After a stop or an error it only waits to be shut down.
   bool has_quit = false;
@@ -120,21 +121,21 @@ void WorkerAgent::serve(Mailbox& mailbox) {
         backoff.note_news();
         is_shut_down = message.head.kind == FarmMessage::Kind::shutdown;
         if (is_shut_down) break;
-        if (!has_quit) tasks.push_back(message);
+        if (!has_quit) orders.push_back(message);
       }
       // A fresh folder may be slow to fill.
-      for (const Stopwatch starting;
-           !tasks.empty() && !has_quit && !is_shut_down && starting.seconds() < kLongestFarmWait;) {
-        start(tasks.front());
-        tasks.pop_front();
+      for (const Stopwatch starting; !orders.empty() && !has_quit && !is_shut_down &&
+                                     starting.seconds() < kLongestFarmWait;) {
+        obey(orders.front());
+        orders.pop_front();
       }
-      if (has_quit) tasks.clear();
-      // With all slots busy, only a shutdown can come.
+      if (has_quit) orders.clear();
+      // With all slots busy, only a shutdown or a recall can come.
       constexpr double kFullWait = 0.02;
       const bool is_full = running_ == range_.slots && mailbox.is_flushed();
-      wait(is_shut_down || !tasks.empty() ? 0.0
-           : is_full                      ? kFullWait
-                                          : backoff.seconds(),
+      wait(is_shut_down || !orders.empty() ? 0.0
+           : is_full                       ? kFullWait
+                                           : backoff.seconds(),
            messages);
       if (!has_quit && wants_stop_()) {
         has_quit = true;

@@ -20,6 +20,7 @@ struct FarmMessage {
   enum class Kind : std::int64_t {
     // To a rank.
     task,
+    recall,
     shutdown,
     // To the root.
     reply,
@@ -72,7 +73,8 @@ class WorkerAgent {
   void watch(std::function<bool()> wants_stop) { wants_stop_ = std::move(wants_stop); }
   [[nodiscard]] bool wants_stop() const { return wants_stop_(); }
 
-  void start(const FarmMessage& task);
+  /// Starts a task, or gives one up.
+  void obey(const FarmMessage& order);
   /// Waits at most this long for news, and appends them.
   void wait(double seconds, std::vector<FarmMessage>& messages);
   /// Ends what still runs, and appends any last warnings.

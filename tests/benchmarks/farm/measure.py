@@ -79,6 +79,22 @@ def busy(sleeper, _):
             print(f"{ranks or 1} rank(s), 0.5 s, sigma {sigma}: {answer['busy_share']:.1%} busy")
 
 
+def copies(sleeper, _):
+    """16 workers with and without --overdue 0. A second start draws a new run time."""
+    for sigma in (0, 0.7):
+        plain, copied = (
+            json.loads(
+                kbo(*job(sleeper, 16, 960), *option, "--json", env=sleeping(0.25, sigma)).stdout
+            )
+            for option in ([], ["--overdue", 0])
+        )
+        assert copied["best_point"] == plain["best_point"]
+        print(
+            f"0.25 s, sigma {sigma}: {plain['seconds']:.1f} s, and {copied['seconds']:.1f} s with "
+            f"{copied.get('started_again', 0)} copies of {copied['evaluations']} evaluations"
+        )
+
+
 def million(sleeper, _):
     """Resumes a run whose checkpoint is that of its first step, and then one that has finished."""
     count = 1_000_000
@@ -125,7 +141,8 @@ def hosts(sleeper, _):
 
 
 def main():
-    measures = {each.__name__: each for each in (throughput, waiting, busy, million, kills, hosts)}
+    functions = (throughput, waiting, busy, copies, million, kills, hosts)
+    measures = {each.__name__: each for each in functions}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("measures", nargs="+", choices=measures)
     parser.add_argument("--kills", type=int, default=1000)

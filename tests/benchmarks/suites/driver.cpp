@@ -19,6 +19,7 @@ Settings settings_of(const SuiteJob& job) {
   settings.workers = job.planned_workers;
   settings.max_running = job.workers;
   settings.order = job.hears_on_arrival != 0 ? Order::arrival : Order::asked;
+  if (job.starts_copies != 0) settings.overdue = 0.0;
   return settings;
 }
 
@@ -40,7 +41,8 @@ extern "C" void run_job(SuiteJob* job) {
   };
   const Box box = Box::cube(static_cast<std::size_t>(job->dim), job->lower, job->upper);
   Problem problem = plain_problem(box, settings, {}, function);
-  if (job->workers > 1) farm.emplace(problem, settings, job->sigma);
+  if (job->workers > 1)
+    farm.emplace(problem, settings, RunTimes{job->sigma, job->repeats_times != 0});
   MethodDriver driver(problem, settings, auto_maker(portfolio_without(job->left_out)),
                       farm ? farm->executor() : nullptr);
 

@@ -18,7 +18,11 @@ struct SuiteJob {
   std::int64_t planned_workers;
   /// Of the logarithm of an evaluation's run time, whose mean is 1.
   double sigma;
+  /// Whether a second start of an evaluation takes as long as the first.
+  std::int64_t repeats_times;
   std::int64_t hears_on_arrival;
+  /// As with --overdue 0.
+  std::int64_t starts_copies;
   std::int64_t is_noisy;
   /// The name of a member or a switch of the portfolio, or empty.
   const char* left_out;

@@ -85,7 +85,9 @@ class Job(ctypes.Structure):
         ("workers", ctypes.c_int64),
         ("planned_workers", ctypes.c_int64),
         ("sigma", ctypes.c_double),
+        ("repeats_times", ctypes.c_int64),
         ("hears_on_arrival", ctypes.c_int64),
+        ("starts_copies", ctypes.c_int64),
         ("is_noisy", ctypes.c_int64),
         ("left_out", ctypes.c_char_p),
         ("record", Record),
@@ -94,8 +96,24 @@ class Job(ctypes.Structure):
     )
 
 
-def with_driver(run: Run, driver: ctypes.CDLL, left_out: str, order: str, plan: int) -> None:
-    """It plans for `plan` times the workers that it has."""
+@dataclass
+class Variant:
+    """How auto meets uneven run times."""
+
+    order: str
+    # It plans for so many times the workers that it has.
+    plan: int
+    # With --overdue 0, what makes an evaluation slow: "machine" or "point".
+    copies: str | None
+
+    def __str__(self) -> str:
+        """What follows the solver's name."""
+        arrival = " arrival" * (self.order == "arrival")
+        copies = f" copies (slow {self.copies})" * bool(self.copies)
+        return arrival + f" x{self.plan}" * (self.plan > 1) + copies
+
+
+def with_driver(run: Run, driver: ctypes.CDLL, left_out: str, variant: Variant) -> None:
     problem = run.problem
 
     def evaluate(_: Any, x: Any, value: Any) -> None:
@@ -105,7 +123,8 @@ def with_driver(run: Run, driver: ctypes.CDLL, left_out: str, order: str, plan: 
     job = Job(
         *(problem.native or (Evaluate(evaluate), None)),
         *(problem.dim, *run.bounds[0], run.budget, run.rounds, run.target, run.seed),
-        *(run.workers, plan * run.workers, run.sigma, order == "arrival"),
+        *(run.workers, variant.plan * run.workers, run.sigma, variant.copies == "point"),
+        *(variant.order == "arrival", variant.copies is not None),
         *(problem.without_noise is not None, left_out.encode(), Record(run.record), recommended),
     )
     driver.run_job(ctypes.byref(job))

@@ -10,7 +10,7 @@ from pathlib import Path
 
 from parallel_peers import PARALLEL_PEERS
 from problems import SUITES
-from solvers import PEERS, Run, with_driver, with_peer
+from solvers import PEERS, Run, Variant, with_driver, with_peer
 
 
 def main() -> None:
@@ -27,6 +27,11 @@ def main() -> None:
     parser.add_argument("--rounds", type=int, help="mean run times, in place of the budget")
     parser.add_argument("--order", choices=["asked", "arrival"], default="asked", help="auto's")
     parser.add_argument("--plan", type=int, default=1, help="auto plans for so many times more")
+    parser.add_argument(
+        "--copies",
+        choices=["machine", "point"],
+        help="auto runs with --overdue 0, and this is what makes an evaluation slow",
+    )
     parser.add_argument("--build", type=Path, default=Path("build"))
     options = parser.parse_args()
 
@@ -36,7 +41,7 @@ def main() -> None:
         parser.error(f"unknown solver {solver}")
     if (solver in PEERS and options.rounds) or (solver in PARALLEL_PEERS and not options.rounds):
         parser.error(f"--rounds is for auto and for {', '.join(PARALLEL_PEERS)}, which need it")
-    variant = " arrival" * (options.order == "arrival") + f" x{options.plan}" * (options.plan > 1)
+    variant = Variant(options.order, options.plan, options.copies)
     for instance in options.instances:
         for number, problem in enumerate(SUITES[options.suite](options.dim, instance)):
             if options.functions and problem.name not in options.functions:
@@ -52,14 +57,12 @@ def main() -> None:
                 PARALLEL_PEERS[solver](run)
             else:
                 driver = ctypes.CDLL(str(library))
-                with_driver(
-                    run, driver, solver.removeprefix("without-"), options.order, options.plan
-                )
+                with_driver(run, driver, solver.removeprefix("without-"), variant)
             exact = problem.without_noise
             line = {
                 "suite": options.suite,
                 "dim": options.dim,
-                "solver": solver + variant,
+                "solver": f"{solver}{variant}",
                 "function": problem.name,
                 "instance": instance,
                 "budget": options.budget,
