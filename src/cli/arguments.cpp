@@ -42,7 +42,7 @@ Options with_add_option(Options options) {
                                hint.empty() ? "; --help lists them" : hint));
 }
 
-std::vector<po::option> split_words(const std::vector<std::string>& words, const Options& options) {
+std::vector<po::option> options_in(const std::vector<std::string>& words, const Options& options) {
   // Boost only splits the line; its own conversions let -1 and nan through.
   po::options_description known;
   known.add_options()("help,h", "")("config", po::value<std::string>());
@@ -195,7 +195,7 @@ Arguments read_arguments(const std::vector<std::string>& words, const Options& o
                          const Communicator& ranks) {
   const Options options = with_add_option(own_options);
   Arguments arguments;
-  const std::vector<po::option> parsed = split_words(words, options);
+  const std::vector<po::option> parsed = options_in(words, options);
   for (const po::option& word : parsed) arguments.wants_help |= word.string_key == "help";
   if (arguments.wants_help) return arguments;
 

@@ -114,7 +114,7 @@ class RunCommand : public Command {
     rows.push_back({"history", readable_count(rows_in("/history/step")) + " rows"});
     rows.push_back({"method revision", std::to_string(read_revision(file))});
     if (frames > 0) rows.push_back({"trajectory", readable_count(frames) + " frames"});
-    print(run_heading(problem, *options_) + aligned(rows) +
+    print(run_heading(problem, spec_.settings) + aligned(rows) +
           tables_text(named_values(standing, problem)));
   }
 
@@ -190,7 +190,7 @@ class RunCommand : public Command {
               const std::vector<Warning>& said = {}) const {
     remark_warnings(outcome.warnings, said);
     print(call.json ? run_json(outcome, problem).text()
-                    : run_heading(problem, *options_) +
+                    : run_heading(problem, spec_.settings) +
                           aligned(run_summary(outcome, problem, spec_.settings)) +
                           tables_text(named_values(outcome, problem)));
   }

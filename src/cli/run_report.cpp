@@ -84,14 +84,14 @@ Json run_json(const Outcome& outcome, const Problem& problem) {
   return json.set("warnings", warnings_json(outcome.warnings));
 }
 
-std::string run_heading(const Problem& problem, const Options& options) {
-  const auto value = [&](std::string_view name) { return join(options.at(name).values(), ""); };
+std::string run_heading(const Problem& problem, const Settings& settings) {
   const Box& box = problem.box;
   std::size_t dim = 0;
   for (std::size_t k = 0; k < box.dim(); ++k) dim += box.lower[k] < box.upper[k] ? 1 : 0;
   return fmt::format("{}{} in {} dimension{}, method {}, seed {}\n",
-                     value("maximize") == "true" ? "the maximum of " : "", problem.title, dim,
-                     dim == 1 ? "" : "s", value("method"), value("seed"));
+                     settings.maximize ? "the maximum of " : "", problem.title, dim,
+                     dim == 1 ? "" : "s", entry_of(with_defaults(settings).method).name,
+                     settings.seed);
 }
 
 TextRows run_summary(const Outcome& outcome, const Problem& problem, const Settings& settings) {

@@ -17,7 +17,7 @@ NamedValues named_values(const Outcome& outcome, const Problem& problem);
 Json run_json(const Outcome& outcome, const Problem& problem);
 
 /// One line that names the problem, its number of free variables, the method and the seed.
-std::string run_heading(const Problem& problem, const Options& options);
+std::string run_heading(const Problem& problem, const Settings& settings);
 
 /// All but the tables.
 TextRows run_summary(const Outcome& outcome, const Problem& problem, const Settings& settings);

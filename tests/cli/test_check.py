@@ -182,6 +182,15 @@ def test_many_variables_are_sampled_within_the_budget(budget, most):
     assert (len(whole["variables"]), whole["warnings"]) == (500, [])
 
 
+def test_budget_of_the_check_need_not_hold_the_swarm_of_a_run():
+    job = ["check", *awk("a + b"), *TWO, "--method", "nanbu"]
+    Path("small.ini").write_text("max-evaluations = 10\n")
+
+    kbo(*job, "--max-evaluations", 10)
+
+    assert "2000 particles" in refusal(*job, "--config", "small.ini")
+
+
 def test_fixed_variables_are_not_tried():
     answer = result("check", "--expression", "a + b", "--var", "a=2", "--var", "b=1:5:int")
 

@@ -251,3 +251,21 @@ def test_lone_output_is_known_although_the_value_was_a_formula_of_it():
     assert all(row["value_output"] == row["a"] for row in rows_of("first.csv"))
     assert 10 <= second["best_value"] <= first["best_value"]
     assert second["warnings"] == []
+
+
+@pytest.mark.parametrize(
+    "search",
+    [["--local"], [], ["--minima", 1], ["--minima", 1, "--method", "nanbu", "--steps", 3]],
+    ids=["local", "auto", "minima", "minima after a swarm"],
+)
+def test_every_local_search_takes_the_given_difference_step(search):
+    answer = 'awk "BEGIN { print ($a - 2)^2 + ($b - 3)^4 }"'
+    model = f"while read -r a b; do echo $a $b >> calls; {answer}; done"
+    job = ["run", "--command", model, "--var", "a=1:4", "--var", "b=1:5", "--guess=3,4", *search]
+    swarm = ["--particles", 10] if "nanbu" in search else []
+
+    kbo(*job, *swarm, "--difference-step", 0.0123, "--max-evaluations", 150)
+
+    points = [tuple(map(float, line.split())) for line in Path("calls").read_text().splitlines()]
+    shares = [abs(q[0] / p[0] - 1) for p in points for q in points if p[1] == q[1]]
+    assert any(share == pytest.approx(0.0123, rel=1e-6) for share in shares)

@@ -225,9 +225,10 @@ def test_the_value_is_printed_unless_it_repeats_an_output(objective):
 def test_the_options_of_a_kinetic_search_are_set_aside(option):
     job = ["explore", *ISHIGAMI, "--max-evaluations", 40]
 
-    said = kbo(*job, "--method", "nanbu", option).stderr
+    done = kbo(*job, "--method", "nanbu", option)
 
-    assert f"{option.split('=')[0]} belongs to another command" in said
+    assert f"{option.split('=')[0]} belongs to another command" in done.stderr
+    assert "nanbu" not in done.stdout
 
 
 def test_an_output_called_value_is_printed_once():

@@ -33,7 +33,9 @@ Check::Check(const RunSpec& spec, bool has_own_budget, int ranks, Stopwatch cloc
       reads_text_(!spec.problem.command.line.empty() || problem_.pest) {
   // The check keeps every point and all of its outputs in memory, several times over.
   constexpr std::size_t kMostNumbers = 30'000'000;
-  check_consistency(with_defaults(spec.settings));
+  Settings of_run = with_defaults(spec.settings);
+  if (has_own_budget) of_run.max_evaluations.reset();
+  check_consistency(of_run);
   if (!has_own_budget) most_evaluations_ = std::min(most_evaluations_, kUsualEvaluations);
   const std::size_t room = kMostNumbers / (problem_.box.dim() + problem_.outputs.all());
   most_evaluations_ = std::min(most_evaluations_, static_cast<std::int64_t>(room) + 1);

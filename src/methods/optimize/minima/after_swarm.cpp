@@ -70,7 +70,7 @@ class MinimaAfterSwarm final : public MinimaSearch {
   }
 
  private:
-  /// After so many points it begins no further start. The constants were set by hand.
+  /// After so many points it begins no further start. The constants were not tuned.
   [[nodiscard]] std::int64_t effort() const {
     constexpr std::int64_t kGradientsPerMinimum = 200;
     constexpr std::int64_t kSpareMinima = 5;
@@ -99,7 +99,8 @@ Sequence::Part minima_after_swarm(const Problem& problem, const Settings& settin
                      .target = settings.target,
                      .simd = settings.simd,
                      .workers = settings.workers,
-                     .minima = settings.minima};
+                     .minima = settings.minima,
+                     .difference_step = settings.difference_step};
   Setup setup = setup_for(problem, own, View::free);
   setup.guess.clear();
   return {std::move(setup),

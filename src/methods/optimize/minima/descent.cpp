@@ -1,5 +1,5 @@
-// The constants of CMA-ES were tuned on the CEC 2013 niching problems. Those of the checks were set
-// by hand, and tests/cli/test_minima.py has a case for each check.
+// The constants of CMA-ES were tuned on the CEC 2013 niching problems. Those of the checks were
+// not, and tests/cli/test_minima.py has a case for each check.
 #include "methods/optimize/minima/descent.hpp"
 
 #include <algorithm>

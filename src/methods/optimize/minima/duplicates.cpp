@@ -1,4 +1,4 @@
-// The constants were tuned on the CEC 2013 niching problems, and those for valleys set by hand.
+// The constants were tuned on the CEC 2013 niching problems, except those for valleys.
 #include "methods/optimize/minima/duplicates.hpp"
 
 #include <algorithm>

@@ -1,4 +1,4 @@
-// The shares and delays were tuned on the CEC 2013 niching problems, and the rest set by hand.
+// The shares and delays were tuned on the CEC 2013 niching problems, and the rest not at all.
 #include "methods/optimize/minima/minima_search.hpp"
 
 #include <algorithm>

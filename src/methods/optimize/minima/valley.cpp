@@ -1,4 +1,4 @@
-// The constants were set by hand. The curved and kinked valleys of tests/cli/test_minima.py check
+// The constants were not tuned. The curved and kinked valleys of tests/cli/test_minima.py check
 // them.
 #include "methods/optimize/minima/valley.hpp"
 
