@@ -17,9 +17,9 @@ flags=(-std=c++20 -O2 -ffp-contract=off -fno-math-errno -Wall -Wextra -Wno-psabi
   -isystem "$work/include")
 arm=(aarch64-linux-gnu-g++ "${flags[@]}" -DTOOLCHAIN_MISS_SYS_AUXV_H -ffunction-sections)
 
-printf '#include "%s.cpp"\n' simd/{dispatch,stream} parallel/{communicator,fault,row_sum,swarm} \
-  methods/kinetic/{consensus,exchange,interaction} problem/domain \
-  support/{memory,text,numbers,utf8} \
+printf '#include "%s.cpp"\n' simd/{dispatch,stream} problem/domain \
+  parallel/{communicator,fault,row_sum,swarm,transfer} \
+  methods/kinetic/{consensus,exchange,interaction} support/{memory,text,numbers,utf8} \
   "$PWD/tests/arm/digests" >"$work/rest.cpp"
 mapfile -t kernels < <(grep -rl --include='*.cpp' hwy/foreach_target.h src)
 objects=()
