@@ -1,6 +1,7 @@
 #include "study/work_queue.hpp"
 
 #include <algorithm>
+#include <bit>
 #include <utility>
 
 #include "parallel/fault.hpp"
@@ -9,6 +10,8 @@
 
 namespace kbo {
 namespace {
+
+constexpr auto kRunsInVector = static_cast<std::int64_t>(kRunsAbreast);
 
 enum Counter : std::size_t { kTickets, kFinished, kPauses };
 
@@ -53,7 +56,10 @@ WorkQueue::WorkQueue(const Plan& plan, const std::vector<Record>& done, const St
     if (ranks.is_root()) plan_bundles();
   });
   ranks.broadcast_list(is_bundled_);
-  bundle_ = ranks.broadcast(bundle_);
+  most_vectors_ = ranks.broadcast(most_vectors_);
+  std::int64_t first = 0;
+  while (first < plan.all_runs() && !is_missing(plan.run_at(first))) ++first;
+  first_run_ = plan.run_at(first).run;
   for (std::int64_t place = 0; ranks.is_root() && place < plan.all_runs(); ++place) {
     tickets_ += begins_ticket(plan.run_at(place)) ? 1 : 0;
   }
@@ -63,17 +69,16 @@ WorkQueue::WorkQueue(const Plan& plan, const std::vector<Record>& done, const St
 // A large bundle keeps the lanes full when runs end at different steps. But no group should be left
 // without work for the sake of it.
 void WorkQueue::plan_bundles() {
-  constexpr auto kSmall = static_cast<std::int64_t>(kRunsAbreast);
-  constexpr std::int64_t kLarge = 8 * kSmall;
+  constexpr std::int64_t kMostVectors = 8;
   const std::int64_t each = missing_ / plan_->settings();
   is_bundled_.resize(static_cast<std::size_t>(plan_->settings()));
-  if (each < static_cast<std::int64_t>(kFewestInLockstep)) return;
+  if (each <= static_cast<std::int64_t>(kFewestInLockstep)) return;
   for (std::size_t setting = 0; setting < is_bundled_.size(); ++setting) {
     is_bundled_[setting] = suits_lockstep(*plan_, static_cast<std::int64_t>(setting)) ? 1 : 0;
   }
-  if (groups_ > 1 && each * std::ranges::count(is_bundled_, 1) < kSmall * groups_) return;
+  if (groups_ > 1 && each * std::ranges::count(is_bundled_, 1) < kRunsInVector * groups_) return;
   const std::int64_t share = each / (groups_ > 1 ? 4 * groups_ : 1);
-  bundle_ = std::clamp(share / kSmall * kSmall, kSmall, kLarge) * plan_->shard().count;
+  most_vectors_ = std::clamp<std::int64_t>(share / kRunsInVector, 1, kMostVectors);
 }
 
 bool WorkQueue::is_missing(RunId id) const {
@@ -81,13 +86,21 @@ bool WorkQueue::is_missing(RunId id) const {
   return (is_missing_[static_cast<std::size_t>(place / 8)] >> place % 8 & 1) != 0;
 }
 
-std::int64_t WorkQueue::bundle_of(std::int64_t setting) const {
-  return is_bundled_[static_cast<std::size_t>(setting)] != 0 ? bundle_ : 1;
+// The first missing seed goes alone, and then the bundles double. So a short launch finishes a run
+// if one fits into it, and looks at every setting before it goes deep into one.
+std::int64_t WorkQueue::bundle_of(RunId id) const {
+  if (most_vectors_ == 0 || is_bundled_[static_cast<std::size_t>(id.setting)] == 0) return id.run;
+  const std::int64_t seed = (id.run - first_run_) / plan_->shard().count;
+  if (seed == 0) return -1;
+  const std::int64_t vector = (seed - 1) / kRunsInVector;
+  return vector < most_vectors_ ? std::bit_width(static_cast<std::uint64_t>(vector))
+                                : most_vectors_ + vector / most_vectors_;
 }
 
 bool WorkQueue::begins_ticket(RunId id) const {
   if (!is_missing(id)) return false;
-  while (id.run-- % bundle_of(id.setting) != 0) {
+  const std::int64_t bundle = bundle_of(id);
+  while (--id.run >= first_run_ && bundle_of(id) == bundle) {
     if (is_missing(id)) return false;
   }
   return true;
@@ -111,9 +124,10 @@ std::vector<RunId> WorkQueue::next() {
   ++ticket_;
   std::vector<RunId> ids;
   RunId id = plan_->run_at(place_);
-  do {
+  for (const std::int64_t bundle = bundle_of(id);
+       id.run < plan_->spec().runs && bundle_of(id) == bundle; ++id.run) {
     if (is_missing(id)) ids.push_back(id);
-  } while (++id.run % bundle_of(id.setting) != 0 && id.run < plan_->spec().runs);
+  }
   return ids;
 }
 

@@ -41,8 +41,8 @@ class WorkQueue : public PauseWatch {
 
  private:
   [[nodiscard]] bool is_missing(RunId id) const;
-  /// How many consecutive seeds of the setting share a ticket.
-  [[nodiscard]] std::int64_t bundle_of(std::int64_t setting) const;
+  /// The missing runs of a setting that have the same number share a ticket.
+  [[nodiscard]] std::int64_t bundle_of(RunId id) const;
   [[nodiscard]] bool begins_ticket(RunId id) const;
   void plan_bundles();
   void claim_chunk();
@@ -55,9 +55,11 @@ class WorkQueue : public PauseWatch {
   std::vector<std::uint8_t> is_missing_;
   std::int64_t missing_ = 0;
 
-  /// For each setting, whether its runs are bundled, and the seeds that a bundle spans.
+  /// For each setting, whether its runs are bundled. The largest bundles fill so many vectors.
   std::vector<std::uint8_t> is_bundled_;
-  std::int64_t bundle_ = 1;
+  std::int64_t most_vectors_ = 0;
+  /// No earlier run of any setting is missing.
+  std::int64_t first_run_ = 0;
 
   /// Of all tickets, this group holds those from `ticket_` to `end_`.
   std::int64_t tickets_ = 0;

@@ -1,7 +1,7 @@
 """Small swarms take their steps in lockstep, and their records do not show it."""
 
 import pytest
-from program import kbo
+from program import kbo, result
 from studies import records
 
 SWARM = ["--method", "nanbu", "--dim", 2, "--particles", 50, "--steps", 120]
@@ -87,3 +87,12 @@ def test_bundles_of_runs_are_done_once_however_they_are_shared_out():
 
     for name in ("ranks", "processes", "resumed", "merged"):
         assert records(f"{name}.h5") == records("alone.h5"), name
+
+
+def test_a_study_does_one_seed_of_each_setting_before_any_bundle():
+    endless = ["--stall-steps", 0, "--sweep", "steps=5,6,7,1000000000"]
+    job = ["study", "--function", "rastrigin", "--dim", 2, "--method", "nanbu", "--particles", 50]
+
+    answer = result(*job, *endless, "--runs", 100, "--time-limit", 3, "-o", "s.h5", status=75)
+
+    assert [setting["runs"] for setting in answer["settings"]] == [1, 1, 1, 0]

@@ -131,7 +131,8 @@ def throughput(unit, measure):
 
 def study():
     """Twenty runs for each rank, of about 50 ms."""
-    job = f"{NANBU} --dim 2 --particles 20 --steps 8"
+    # The time limit keeps the runs out of lockstep, whose steps are not charged.
+    job = f"{NANBU} --dim 2 --particles 20 --steps 8 --run-time-limit 1000"
     throughput("Runs", lambda p: simulate(p, "study", 0.005, f"{job} --runs {20 * p}"))
 
 
