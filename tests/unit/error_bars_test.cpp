@@ -154,6 +154,21 @@ TEST_F(ErrorBars, AnyScaleOffsetAndNumberOfDigitsGivesTheSameErrors) {
   }
 }
 
+// The first step is lost in the rounding, and 31 times that reaches past the model's features.
+TEST_F(ErrorBars, StepIsFoundBetweenRoundingAndCurvature) {
+  digits = 3;
+  for (const double rate : {11.0, 13.0, 17.0, 19.0}) {
+    model = [rate](const Numbers& b, double x) {
+      const double turn = rate * (b[1] - 2);
+      return b[0] + 2 * x + x * std::expm1(turn) / rate * 0.3 + 0.004;
+    };
+
+    const Numbers errors = assess({3, 2}).standard_errors;
+
+    expect_errors_of_line(errors[0], 0.3 * errors[1], 0.15);
+  }
+}
+
 TEST_F(ErrorBars, StepsKeepWithinBoundsAndAwayFromFailures) {
   variables[0] = {.name = "a", .kind = VariableKind::logarithmic, .lower = 2.99999, .upper = 1e9};
   model = [](const Numbers& b, double x) { return b[1] > 2 ? NAN : b[0] + b[1] * x; };
@@ -260,7 +275,7 @@ TEST_F(ErrorBars, ParameterThatIsTinyByItsUnitsHasItsTrueError) {
 
 TEST_F(ErrorBars, AllowanceIsKeptAndTheSearchNeverLosesByALargerBudget) {
   const FitShape shape{.variables = variables, .errors = {.rows = 5}};
-  for (std::int64_t budget = 1; budget < 60; ++budget) {
+  for (std::int64_t budget = 1; budget < 400; ++budget) {
     const std::int64_t allowance = Linearisation::reserve(shape, budget);
     const Numbers errors = assess({3, 2}, allowance).standard_errors;
 

@@ -7,8 +7,10 @@
 namespace kbo {
 namespace {
 
-/// A round of slopes takes two evaluations for each parameter.
+/// A round of slopes takes two evaluations for each parameter. A rough model needs more rounds,
+/// which are kept only from a budget that hardly misses them.
 constexpr int kReservedRounds = 3;
+constexpr int kRoundsIfRough = 8;
 /// The slopes are good enough once no direction of the Jacobian is more doubtful than this.
 constexpr double kPrecision = 2e-3;
 
@@ -26,8 +28,9 @@ std::int64_t Linearisation::reserve(const FitShape& shape, std::int64_t budget) 
   const std::int64_t slopes = shape.needs_slopes() ? shape.continuous() : 0;
   const std::int64_t points = 1 + 2 * slopes * kReservedRounds;
   // Under noise, the best value takes up to a third as well.
-  return shape.is_noisy ? std::min(budget / 4, kMostRepeats * points)
-                        : std::min(budget / 3, points);
+  if (shape.is_noisy) return std::min(budget / 4, kMostRepeats * points);
+  return std::max(std::min(budget / 3, points),
+                  std::min(budget / 10, 1 + 2 * slopes * kRoundsIfRough));
 }
 
 Linearisation::Linearisation(const FitShape& shape, std::vector<double> point)

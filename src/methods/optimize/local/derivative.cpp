@@ -167,8 +167,22 @@ double Derivative::wanted_step() const {
   return std::min(best.step * std::clamp(factor, least, most), longest);
 }
 
+/// If one step was lost in noise and the next one bent too far, the best lies where the curvature
+/// is as large as the noise. Returns 0 if no such step promises a slope.
+double Derivative::step_between_noise_and_bend() const {
+  for (std::size_t i = 1; i < differences_.size(); ++i) {
+    const double noise = differences_[i - 1].second_difference;
+    const Difference& bent = differences_[i];
+    const double step = bent.step * std::sqrt(noise / bent.second_difference);
+    const bool is_between = step > differences_[i - 1].step && step < bent.step;
+    if (is_between && is_untried(step) && noise < kRoughBend * bent.slope_norm * step) return step;
+  }
+  return 0.0;
+}
+
 /// Tries the likelier direction first, and the other once that is closed. Returns 0 for neither.
 double Derivative::step_after_roughness() const {
+  if (const double step = step_between_noise_and_bend(); step > 0.0) return step;
   const Difference& shortest = differences_.front();
   const Difference& longest = differences_.back();
   const double limit = kLongestBlindStep * scale_;

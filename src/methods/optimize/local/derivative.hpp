@@ -124,6 +124,7 @@ class Derivative {
                         std::size_t carried);
 
   [[nodiscard]] double wanted_step() const;
+  [[nodiscard]] double step_between_noise_and_bend() const;
   [[nodiscard]] double step_after_roughness() const;
 
   static Comparison compare(const Difference& shorter, const Difference& longer);
