@@ -63,6 +63,23 @@ def test_where_a_polynomial_fails_it_turns_to_pick_and_freeze():
     assert indices(answer) == pytest.approx({"x1": 0.96, "x2": 0.04}, abs=0.08)
 
 
+def test_a_few_blocks_are_not_worth_half_the_points():
+    job = ["explore", "--expression", "sin(900 * x1) + 0.5 * x2", *SQUARE, "--max-evaluations", 300]
+
+    assert result(*job)["sensitivity"] == result(*job, "--design", "sobol")["sensitivity"]
+
+
+def test_the_extremes_are_those_of_all_evaluations():
+    job = ["--expression", "x1 + x2 + x3", *SQUARE, "--design", "saltelli", "--max-evaluations", 50]
+    for seed in range(4):
+        answer = result("explore", *job, "--seed", seed, "-o", f"{seed}.h5")
+
+        with h5py.File(f"{seed}.h5") as file:
+            values = file["result/design/responses"][:]
+        summary = answer["summary"]["value"]
+        assert (summary["min"], summary["max"]) == (values.min(), values.max())
+
+
 def test_a_small_budget_screens_by_morris():
     formula = "10 * x2 + x5^2 + 0 * x9"
     answer = result("explore", "--expression", formula, *SQUARE, "--max-evaluations", 25)

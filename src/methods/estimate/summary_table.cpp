@@ -21,7 +21,7 @@ double WeightedQuantiles::operator()(double level) const {
   return sorted_[static_cast<std::size_t>(place - weights_so_far_.begin())];
 }
 
-void SummaryTable::add(std::string name, ConstRow numbers, ConstRow weights) {
+void SummaryTable::add(std::string name, ConstRow numbers, ConstRow weights, ConstRow others) {
   Vector shares =
       weights.empty() ? Vector(numbers.size(), 1.0) : Vector(weights.begin(), weights.end());
   scale(shares, 1 / std::accumulate(shares.begin(), shares.end(), 0.0));
@@ -43,7 +43,11 @@ void SummaryTable::add(std::string name, ConstRow numbers, ConstRow weights) {
     std::ranges::transform(quantiles, quantiles.begin(), WeightedQuantiles(numbers, shares));
   }
   const auto [q05, q50, q95] = quantiles;
-  const auto [least, most] = std::ranges::minmax(numbers);
+  auto [least, most] = std::ranges::minmax(numbers);
+  for (const double number : others) {
+    least = std::fmin(least, number);
+    most = std::fmax(most, number);
+  }
   const std::array figures = {numbers[0] + shift, std::sqrt(variance), q05, q50, q95, least, most};
   for (std::size_t j = 0; j < columns_.size(); ++j) columns_[j].push_back(figures.at(j));
   names_.push_back(std::move(name));

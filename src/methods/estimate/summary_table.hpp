@@ -26,8 +26,9 @@ class SummaryTable {
  public:
   explicit SummaryTable(bool has_extremes) : columns_(has_extremes ? 7 : 5) {}
 
-  /// Without `weights` all numbers count alike. There is at least one number.
-  void add(std::string name, ConstRow numbers, ConstRow weights = {});
+  /// Without `weights` all numbers count alike. There is at least one number. The `others` count
+  /// only for the extremes.
+  void add(std::string name, ConstRow numbers, ConstRow weights = {}, ConstRow others = {});
   void write(Report& report, std::string name, FigureStyle style) const;
 
  private:

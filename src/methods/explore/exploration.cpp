@@ -162,9 +162,9 @@ class Exploration final : public Algorithm {
     reviewed_at_ = survey_.size();
     const double blocks =
         static_cast<double>(budget_ ? *budget_ - spent_ : spent_) / static_cast<double>(dim_ + 2);
-    // Pick-and-freeze leaves intervals about this wide.
+    // Pick-and-freeze leaves intervals about this wide. Above a half, they rank nothing.
     const double rival = 4 / std::sqrt(blocks);
-    if (budget_ && rival >= 1.0) return;
+    if (budget_ && rival > 0.5) return;
     has_settled_ = std::ranges::all_of(indices(), &Sensitivity::has_settled);
     for (const Sensitivity& each : indices()) {
       const bool is_poor = each.unexplained > kPoorChaos && each.width() > rival;

@@ -112,7 +112,7 @@ class SurveyWriter {
       for (const std::size_t row : rows) {
         if (survey_->has_values(row)) values.push_back(survey_->responses[row][r]);
       }
-      if (!values.empty()) table.add(responses_[r], values);
+      if (!values.empty()) table.add(responses_[r], values, {}, survey_->responses.column(r));
     }
     table.write(outcome_->report, "summary", {.label = "output"});
     if (setup_->goal.constraints() == 0) return;
