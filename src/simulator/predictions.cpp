@@ -33,7 +33,8 @@ bool is_row_of_values(std::string_view line) {
   return values > 0 && values >= words;
 }
 
-/// From the last line with the heading to the end of the first rows of values below it.
+/// From the last line with the heading to the end of the first rows of values below it. The lines
+/// above are left empty, so that messages count as in the file.
 std::string part_under(const std::string& heading, std::string_view text, std::string_view file) {
   const std::vector<std::string_view> lines = split(text, '\n');
   const Pattern pattern(heading);
@@ -45,7 +46,8 @@ std::string part_under(const std::string& heading, std::string_view text, std::s
   }
   const auto first_row = std::find_if(found.base(), lines.end(), is_row_of_values);
   const auto end = std::find_if_not(first_row, lines.end(), is_row_of_values);
-  return {found->data(), end == lines.end() ? text.data() + text.size() : end->data()};
+  return std::string(static_cast<std::size_t>(lines.rend() - found) - 1, '\n')
+      .append(found->data(), end == lines.end() ? text.data() + text.size() : end->data());
 }
 
 /// Whether a series is sought in the table at this place.

@@ -99,6 +99,13 @@ def test_each_series_may_have_its_own_table_under_a_heading():
     assert predicted("site,minutes,y\na,90,0\nb,30,0\n", report, *options) == [3, -1]
 
 
+def test_rows_under_a_heading_count_as_the_lines_of_the_file():
+    report = "Input\n1 2 3\n\nResults\nt y\n0 0\n2 *****\n4 1\n"
+    options = ["--match", "t", "--predictions", "y@out.csv=Results"]
+
+    assert "no number in row 7" in failure("t,y\n1,0\n3,0\n", report, *options)
+
+
 def test_last_time_may_fall_short_by_rounding_and_an_event_may_repeat_a_time():
     simulated = "t,y\n-,-\n0,0\n1,1\n1,5\n2,6\n2.9999999,7\n"
     assert predicted("t,y\n0.5,0\n1.5,0\n3,0\n", simulated, "--match", "t") == [0.5, 5.5, 7]
