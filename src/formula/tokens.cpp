@@ -74,6 +74,7 @@ std::size_t bracketed_length(const FormulaText& formula, std::size_t start) {
   std::string_view hint;
   if (c == '=' || c == '~') hint = "; write only an equation's right-hand side, or == to compare";
   if (c == '=' && formula.option == "constraint") hint = "; compare with <=, >= or ==";
+  if (c == '|') hint = "; write abs(x) for a size, or || for 'or'";
   if (c == '%') hint = "; write mod(a, b)";
   formula.refuse(offset, fmt::format("unexpected {}{}", in_quotes({&c, 1}), hint));
 }

@@ -278,6 +278,9 @@ void check_one_goal(const ProblemSpec& spec, const Settings& settings, bool has_
   };
   refuse("log-likelihood", has_objectives && has_likelihood);
   refuse("objective", !spec.objective.empty());
+  if (has_objectives && settings.maximize) {
+    throw InputError("--maximize has no meaning with --objectives; write 'max NAME' among those");
+  }
   refuse("maximize", settings.maximize);
   refuse("data", !spec.data.paths.empty());
   refuse("residuals", spec.residuals.has_value());

@@ -80,6 +80,16 @@ def test_without_a_minimiser_a_study_shows_its_values():
     assert {"median best value", "with quartiles"} <= labels("s.h5")
 
 
+def test_infeasible_runs_are_not_drawn_as_results():
+    job = ["--expression", "x1", "--lower", 0, "--upper", 1, "--method", "nanbu", "--particles", 2]
+    job += ["--steps", 0, "--runs", 20]
+    kbo("study", *job, "--constraint", "x1 >= 0.7", "-o", "some.h5")
+    kbo("study", *job, "--constraint", "x1 >= 0", "-o", "none.h5")
+
+    assert "feasible runs with at most this (%)" in labels("some.h5")
+    assert "runs with at most this (%)" in labels("none.h5")
+
+
 @pytest.mark.parametrize("figure, dollars", [("curves", 10), ("runs", 6)])
 def test_users_text_stays_text(figure, dollars):
     sweep = r"command=cat # $\frac{$ <b>,cat # $x^2$"

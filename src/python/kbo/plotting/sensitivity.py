@@ -77,6 +77,8 @@ def draw_effects(file: h5py.File, title: str) -> Figure:
         zip(texts_of(result["design/responses_names"]), result["design/responses"][:MOST_POINTS].T)
     )
     columns = min(len(free), MOST_EFFECTS)
+    if columns < len(free):
+        title += f" ({columns} of {len(free)} variables)"
     figure, panels = new_figure(len(responses), columns, title, sharey="row")
     figure.set_size_inches(max(6.0, 2.6 * columns + 0.8), 2.4 * len(responses) + 0.8)
     for row, response in enumerate(responses):

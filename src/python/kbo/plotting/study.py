@@ -171,12 +171,14 @@ def draw_heat_map(
 
 
 def draw_runs(file: h5py.File, parameters: list[Parameter]) -> Figure:
-    """The distribution of each setting's runs."""
+    """The distribution of each setting's runs. Failed and infeasible ones keep it below 100%."""
     runs = file["runs"]
     count = len(file["summary/runs"])
     check_line_count(count)
     settings = runs["setting"][:]
     has_result = np.isfinite(runs["best_value"][:])
+    is_infeasible = runs["violation"][:] > 0 if "violation" in runs else np.zeros_like(has_result)
+    has_result &= ~is_infeasible
     figure, panels = new_figure(1, 2, read_title(file), sharey=True)
     for axes, name in zip(panels, ("best_value", "evaluations")):
         column = drawable(runs[name][:])
@@ -190,7 +192,7 @@ def draw_runs(file: h5py.File, parameters: list[Parameter]) -> Figure:
                 values, shares[: len(values)], where="post", label=label, **line_style(setting)
             )
         axes.set(xlabel=name.replace("_", " "), xscale="log" if spans_decades(column) else "linear")
-    panels[0].set_ylabel("runs with at most this (%)")
+    panels[0].set_ylabel("feasible " * bool(is_infeasible.any()) + "runs with at most this (%)")
     if parameters:
         panels[1].legend(loc="upper left", bbox_to_anchor=(1, 1), ncol=count // 15 + 1)
         figure.set_figwidth(figure.get_figwidth() + 1.5)

@@ -39,7 +39,7 @@ STYLE = {
 def new_figure(rows: int, columns: int, title: str, **options: Any) -> tuple[Figure, list[Axes]]:
     """A figure and its panels, row by row. `options` go to Figure.subplots."""
     figure = Figure(figsize=(max(6.0, 4.2 * columns), 3.2 * rows + 0.5), layout="constrained")
-    figure.suptitle(literal(title, 90))
+    figure.suptitle(literal(title, 90 if columns > 1 else 64))
     return figure, list(figure.subplots(rows, columns, squeeze=False, **options).flat)
 
 
