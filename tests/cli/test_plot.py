@@ -7,6 +7,7 @@ import sys
 from pathlib import Path
 from xml.etree import ElementTree
 
+import matplotlib
 import pytest
 from program import ROOT, kbo, refusal, result
 from studies import GRID, SMALL
@@ -98,8 +99,9 @@ def test_users_text_stays_text(figure, dollars):
 
     found = " ".join(labels("s.h5", "--figure", figure, "--title", "$5 \x01 & $6"))
     assert all(text in found for text in (r"$\frac{$ <b>", "$x^2$", "$5   & $6"))
-    # Read as mathematics, the dollar signs would not be drawn.
-    assert Path("figure.svg").read_text(encoding="utf-8").count('"#DejaVuSans-24"') == dollars
+    # Read as mathematics, the dollar signs would not be drawn. Matplotlib 3.11 renamed them.
+    glyph = "7" if matplotlib.__version_info__ >= (3, 11) else "24"
+    assert Path("figure.svg").read_text(encoding="utf-8").count(f'"#DejaVuSans-{glyph}"') == dollars
     ElementTree.parse("figure.svg")
 
 

@@ -156,16 +156,17 @@ TEST_F(ErrorBars, AnyScaleOffsetAndNumberOfDigitsGivesTheSameErrors) {
 
 // The first step is lost in the rounding, and 31 times that reaches past the model's features.
 TEST_F(ErrorBars, StepIsFoundBetweenRoundingAndCurvature) {
-  digits = 3;
+  deviations.assign(xs.size(), 0.01 * std::sqrt(0.7 / 3));
+  for (std::size_t i = 0; i < xs.size(); ++i) ys[i] -= 0.99 * scatter[i];
   for (const double rate : {11.0, 13.0, 17.0, 19.0}) {
     model = [rate](const Numbers& b, double x) {
-      const double turn = rate * (b[1] - 2);
-      return b[0] + 2 * x + x * std::expm1(turn) / rate * 0.3 + 0.004;
+      const double exact = b[0] + 2 * x + 0.15 * x * std::expm1(rate * (b[1] - 2)) / rate;
+      return std::round(1000 * exact + 0.11 * x - 0.1) / 1000;
     };
 
     const Numbers errors = assess({3, 2}).standard_errors;
 
-    expect_errors_of_line(errors[0], 0.3 * errors[1], 0.15);
+    expect_errors_of_line(100 * errors[0], 100 * 0.15 * errors[1], 0.15);
   }
 }
 

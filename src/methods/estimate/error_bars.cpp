@@ -210,7 +210,7 @@ class FitReview {
                            listed(confounded_))
              : fmt::format(
                    "the data cannot tell {} apart: other values fit as well, as far as the "
-                   "model's digits show; fix one of them, or simplify the model",
+                   "model's digits show; fix one of them, simplify the model, or use kbo sample",
                    listed(confounded_) + (confounded_.size() == 1 ? " and the others" : "")));
   }
 

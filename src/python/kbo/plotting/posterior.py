@@ -108,6 +108,8 @@ def draw_bands(result: h5py.Group, title: str) -> Figure:
 def draw(file: h5py.File, figure: str, title: str) -> Figure:
     if "result/samples" not in file:
         raise PlotError("this figure needs a finished run of kbo sample that has draws")
+    if "cut-short" in texts_of(file.get("result/warnings/kind", [])):
+        title += " (cut short)"
     if figure != "bands":
         words = {name: words_of(file, k) for k, name in enumerate(variable_names(file))}
         return corner_plot(draws_in(file), title, words)
