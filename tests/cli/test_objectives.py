@@ -104,6 +104,14 @@ def test_an_empty_front_says_how_near_it_came():
     assert "the nearest breaks the constraints by 1" in errors
 
 
+def test_a_budget_that_cannot_be_spent_does_not_keep_a_hopeless_search_going():
+    job = ["run", *SPHERES, "--constraint", "x1^2 + 1 <= 0"]
+
+    steps = result(*job, "--max-evaluations", 100, status=3)["steps"]
+
+    assert steps == result(*job, status=3)["steps"]
+
+
 def test_known_points_join_the_front():
     first = result("run", *SPHERES, "--max-evaluations", 60, "--csv", "old.csv")
 

@@ -133,7 +133,8 @@ def test_the_warnings_are_those_in_the_source():
         if re.search("[Ww]arning", text := path.read_text()):
             kinds.update(re.findall(start + r'"([a-z-]+)",', text))
 
-    assert set(terms_under("## Warnings")) == kinds
+    # That one is a row of the printed summary.
+    assert set(terms_under("## Warnings")) == kinds - {"evaluations"}
 
 
 def test_the_reasons_for_stopping_are_those_in_the_source():

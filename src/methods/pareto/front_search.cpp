@@ -81,7 +81,8 @@ class FrontSearch final : public Algorithm {
 
   [[nodiscard]] std::optional<StopReason> reason_to_stop() const override {
     const Settings& s = setup_->settings;
-    const bool has_limit = s.max_evaluations || s.steps || s.time_limit;
+    // While constraints on the variables keep every point from the model, no budget is spent.
+    const bool has_limit = (s.max_evaluations && recent_.count > 0) || s.steps || s.time_limit;
     const bool may_stall = s.stall_steps ? *s.stall_steps > 0 : !has_limit;
     return may_stall && has_stalled_ ? std::optional(StopReason::stalled) : std::nullopt;
   }
