@@ -33,6 +33,7 @@ if(KBO_BUILD_PROGRAM)
           DESTINATION ${shared_folder} USE_SOURCE_PERMISSIONS
           PATTERN quickstart.sh EXCLUDE PATTERN setup.sh EXCLUDE PATTERN wheel.sh EXCLUDE
           PATTERN reference.py EXCLUDE PATTERN conda EXCLUDE PATTERN spack_repo EXCLUDE
+          PATTERN site EXCLUDE PATTERN site.sh EXCLUDE
           PATTERN samples EXCLUDE PATTERN __pycache__ EXCLUDE)
   install(DIRECTORY ${PROJECT_SOURCE_DIR}/docs/ TYPE DOC USE_SOURCE_PERMISSIONS
           PATTERN __pycache__ EXCLUDE PATTERN build EXCLUDE)
