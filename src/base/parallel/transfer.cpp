@@ -14,7 +14,7 @@ namespace {
 constexpr std::size_t kLongestMessage = std::size_t{1} << 30;
 
 /// More would lengthen the step of the ranks that merge, and fewer the way to the root.
-constexpr std::int64_t kMostChildren = 4;
+constexpr std::int64_t kMostChildren = 3;
 
 std::span<std::byte> bytes_in(std::string& text) { return std::as_writable_bytes(std::span(text)); }
 

@@ -108,7 +108,7 @@ void SwarmSearch::open_step(SwarmContext& c) {
 
 const Cell* SwarmSearch::next_cell() {
   // Asking MPI costs about as much as moving a few hundred numbers.
-  constexpr std::size_t kNumbersBetweenPolls = 4096;
+  constexpr std::size_t kNumbersBetweenPolls = 8192;
   const Cell* cell = exchange_.next_cell();
   if (cell == nullptr || setup_->ranks.size() == 1) return cell;
   numbers_since_poll_ += cell->count() * cell->shape().rows();
