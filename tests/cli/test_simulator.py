@@ -276,10 +276,12 @@ def test_evaluations_that_share_a_file_get_a_warning(model):
 
 def test_evaluations_that_share_a_file_elsewhere_get_a_warning():
     Path("work").mkdir()
-    model = "echo $1 > ../n$$; mv ../n$$ ../input.txt; sleep 0.1; cat ../input.txt"
+    # The value depends on both variables, or equal values could also be a plateau.
+    model = "echo $1 $2 > ../n$$; mv ../n$$ ../input.txt; sleep 0.1; "
+    model += "awk '{ print $1 + 0.37 * $2^2 }' ../input.txt"
     job = ["run", "--command", model, "--command-folder", "work", *ONCE, "--workers", 8]
 
-    answer = result(*job, *BOX, "--max-evaluations", 64)
+    answer = result(*job, *BOX, "--max-evaluations", 160)
 
     assert "the very same value" in warnings_of(answer)["interference"]
 
