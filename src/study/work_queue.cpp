@@ -93,8 +93,8 @@ std::int64_t WorkQueue::bundle_of(RunId id) const {
   const std::int64_t seed = (id.run - first_run_) / plan_->shard().count;
   if (seed == 0) return -1;
   const std::int64_t vector = (seed - 1) / kRunsInVector;
-  return vector < most_vectors_ ? std::bit_width(static_cast<std::uint64_t>(vector))
-                                : most_vectors_ + vector / most_vectors_;
+  if (vector >= most_vectors_) return most_vectors_ + vector / most_vectors_;
+  return static_cast<std::int64_t>(std::bit_width(static_cast<std::uint64_t>(vector)));
 }
 
 bool WorkQueue::begins_ticket(RunId id) const {

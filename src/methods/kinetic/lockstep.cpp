@@ -117,6 +117,7 @@ std::vector<HeadStart> Lockstep::advance() {
     if (runner) runner->head.seconds += seconds;
   }
   std::vector<HeadStart> heads;
+  heads.reserve(leaving.size());
   for (const std::size_t run : leaving) heads.push_back(remove(run));
   return heads;
 }
